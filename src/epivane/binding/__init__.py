@@ -1,0 +1,1 @@
+"""A model and its rows become one problem."""

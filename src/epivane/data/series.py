@@ -1,0 +1,101 @@
+"""Data as the rest of the package sees them: series of periods, and labelled tables."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal
+
+import numpy as np
+
+EPOCH = dt.date(1970, 1, 1)
+Cadence = Literal["day", "week", "month", "uneven"]
+
+
+def day_text(day: float, dated: bool = True) -> str:
+    """An ISO date for a count of days since 1970, or 'day N' when the data only number their days."""
+    return str(np.datetime64(int(np.floor(day)), "D")) if dated else f"day {int(np.floor(day))}"
+
+
+@dataclass(frozen=True)
+class Request:
+    """A series that a model needs. A `count` is summed over its row's period; the others are read at its end."""
+
+    name: str
+    kind: Literal["count", "level", "input"] = "count"
+    axes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One stream or input. Rows are sorted and their periods don't overlap.
+
+    Days count from 1970-01-01 when `dated`, and are the file's own day numbers otherwise. `lower` and `upper` have
+    shape (rows, *labels of each axis). They are equal for a plain value and both NaN for a missing one. A censored
+    cell lies between them, both ends included, with an infinite end where it is open: `<500` has `upper` just
+    under 500, so that its floor is 499.
+    """
+
+    name: str
+    first: np.ndarray
+    last: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    cadence: Cadence = "day"
+    dated: bool = True
+    axes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    file_end: int | None = None  # the file's last day, before any cut
+    source: str = ""  # the file and column, for messages
+    lines: np.ndarray | None = None  # each row's line in the file, or 0
+    notes: tuple[str, ...] = ()  # how it was read, and what was dropped, summed or changed
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def values(self) -> np.ndarray:
+        """The plain values, with NaN for missing and censored cells."""
+        return np.where(self.lower == self.upper, self.lower, np.nan)
+
+    def place(self, row: int) -> str:
+        """Where a row came from, to begin a message with."""
+        line = f", row {self.lines[row]}" if self.lines is not None and self.lines[row] else ""
+        return f"{self.source or self.name}{line} ({day_text(self.last[row], self.dated)})"
+
+    def rows(self, keep: np.ndarray) -> Series:
+        """The rows that a mask or an index array picks."""
+        lines = None if self.lines is None else self.lines[keep]
+        picked = {name: getattr(self, name)[keep] for name in ("first", "last", "lower", "upper")}
+        return replace(self, lines=lines, **picked)
+
+    def to_dict(self) -> dict[str, Any]:
+        return _plain(self)
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> Series:
+        kinds = {"first": int, "last": int, "lower": float, "upper": float, "lines": int}
+        parts: dict[str, Any] = {n: np.array(saved[n], kind) for n, kind in kinds.items() if saved[n] is not None}
+        parts["axes"] = {axis: tuple(labels) for axis, labels in saved["axes"].items()}
+        return cls(**{**saved, **parts, "notes": tuple(saved["notes"]), "warnings": tuple(saved["warnings"])})
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Numbers with a label for each position of each axis. A matrix's first axis is the file's rows."""
+
+    name: str
+    labels: tuple[tuple[str, ...], ...]
+    values: np.ndarray
+    source: str = ""
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return _plain(self)
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> Table:
+        labels = tuple(tuple(each) for each in saved["labels"])
+        return cls(saved["name"], labels, np.array(saved["values"], float), saved["source"], tuple(saved["notes"]))
+
+
+def _plain(record: Series | Table) -> dict[str, Any]:
+    parts = {each.name: getattr(record, each.name) for each in fields(record)}
+    return {name: part.tolist() if isinstance(part, np.ndarray | np.generic) else part for name, part in parts.items()}

@@ -1,0 +1,1 @@
+"""A bound model to paths, densities and draws."""

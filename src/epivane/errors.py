@@ -1,0 +1,59 @@
+"""What a user is told when their input is wrong."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+
+class EpivaneError(Exception):
+    """Bad input. The message gives the place, the cause and the fix; the command line exits with status 2."""
+
+
+class DataError(EpivaneError):
+    """A data file is wrong or ambiguous."""
+
+
+class ModelError(EpivaneError):
+    """A model is wrong. The message lists every fault that was found."""
+
+
+class EpivaneWarning(UserWarning):
+    """Something was probably not meant, but the work went on."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A stretch of one line of a model. Lines and columns count from 1."""
+
+    file: str = ""
+    line: int = 0
+    column: int = 1
+    width: int = 1
+    text: str = ""
+
+    def point(self, message: str) -> str:
+        """The message, followed by the line with a caret under this place."""
+        if not self.line:
+            return message
+        skip = max(0, self.column - 80)
+        shown = self.text.expandtabs(1).rstrip()[skip : skip + 160]
+        indent = self.column - 1 - skip
+        caret = " " * indent + "^" * max(1, min(self.width, len(shown) - indent))
+        return f"{self.file}:{self.line}:{self.column}: {message}\n    {shown}\n    {caret}"
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence, with a leading space, that suggests the nearest known name; empty when none is near."""
+    by_fold = {each.casefold(): each for each in known}
+    near = difflib.get_close_matches(name.casefold(), list(by_fold), n=1, cutoff=0.65)
+    return f" Did you mean '{by_fold[near[0]]}'?" if near else ""
+
+
+def listed(items: Sequence[object], most: int = 8, word: str = "and") -> str:
+    """'a, b and c', cut short after `most` items."""
+    texts = [str(item) for item in items[:most]]
+    if len(items) > most:
+        texts.append(f"{len(items) - most} more")
+    return "".join(texts) if len(texts) < 2 else f"{', '.join(texts[:-1])} {word} {texts[-1]}"

@@ -1,0 +1,1 @@
+"""One fit: starts, sampler, coordinates, escalation and step refinement."""

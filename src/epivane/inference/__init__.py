@@ -1,0 +1,1 @@
+"""Samplers. They see a Target and know no epidemiology."""

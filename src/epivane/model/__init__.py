@@ -1,0 +1,1 @@
+"""The frozen model, with source positions and no numerics."""

@@ -1,0 +1,1 @@
+"""What is done with fits: forecasts, findings, comparisons and many-fit jobs."""
