@@ -1,0 +1,267 @@
+"""One statement's text to its tree."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedInput, UnexpectedToken, v_args
+from lark.exceptions import VisitError
+
+from epivane.errors import Place
+from epivane.language.source import Fault, Line
+from epivane.model import model as m
+from epivane.model.expressions import Call, Date, Expression, Name, Number, Pick
+from epivane.model.vocabulary import EXACT
+
+GRAMMAR = r"""
+?statement: _POPULATION expr                                   -> population
+    | _START expr                                              -> start
+    | _DYNAMICS NAME options                                   -> dynamics
+    | _STRATA names                                            -> strata
+    | _LABELS NAME "=" labels                                  -> label_list
+    | _TABLE NAME "[" names "]"                                -> table
+    | _INPUT NAME [axes] options                               -> input
+    | _STAGES NAME "=" expr                                    -> stages
+    | _INITIAL NAME ["[" labels "]"] "=" expr [_AT expr]       -> initial
+    | _OBSERVE NAME [axes] "~" expr                            -> noisy
+    | _OBSERVE NAME [axes] "=" expr                            -> exact
+    | NAME ":" [NAME] "->" [NAME] "@" expr                     -> flow
+    | NAME [axes] "~" expr                                     -> prior
+    | "(" names ")" [axes] "~" expr                            -> shares
+    | NAME [axes] "=" expr                                     -> definition
+
+options: (NAME "=" (NAME | NUMBER))*
+?axes: "[" names "]"
+names: NAME ("," NAME)*
+labels: STRING ("," STRING)*
+
+?expr: both | expr OR both                -> binary
+?both: test | both AND test               -> binary
+?test: sum | sum COMPARE sum              -> binary
+?sum: product | sum (PLUS | MINUS) product -> binary
+?product: signed | product TIMES signed   -> binary
+?signed: power | MINUS signed -> negative | PLUS signed -> positive
+?power: atom | atom POWER signed          -> binary
+?atom: NUMBER                             -> number
+    | DATE                                -> date
+    | NAME                                -> name
+    | NAME "(" (argument ("," argument)* ","?)? ")" -> call
+    | atom "[" labels "]"                 -> pick
+    | "(" expr ")"
+?argument: expr | NAME "=" expr           -> keyword
+
+// A statement's first word is a keyword only when no definition, prior or flow of that name follows.
+_POPULATION.2: /population\b(?!\s*[=~:\[])/
+_START.2: /start\b(?!\s*[=~:\[])/
+_DYNAMICS.2: /dynamics\b(?!\s*[=~:\[])/
+_STRATA.2: /strata\b(?!\s*[=~:\[])/
+_LABELS.2: /labels\b(?!\s*[=~:\[])/
+_TABLE.2: /table\b(?!\s*[=~:\[])/
+_INPUT.2: /input\b(?!\s*[=~:\[])/
+_STAGES.2: /stages\b(?!\s*[=~:\[])/
+_INITIAL.2: /initial\b(?!\s*[=~:\[])/
+_OBSERVE.2: /observe\b(?!\s*[=~:\[])/
+_AT.2: /at\b/
+OR.2: /or\b/
+AND.2: /and\b/
+COMPARE: "<=" | ">=" | "==" | "!=" | "<" | ">"
+PLUS: "+"
+MINUS: "-"
+POWER.2: "^" | "**"
+TIMES: "*" | "/"
+DATE.3: /[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}(?![\w.])/
+NUMBER.2: /([0-9](_?[0-9])*(\.([0-9](_?[0-9])*)?)?|\.[0-9](_?[0-9])*)([eE][-+]?[0-9]+)?/
+NAME: /[^\W\d]\w*/
+STRING: /"[^"\n]*"|'[^'\n]*'/
+%ignore /\s+/
+"""
+
+
+@dataclass(frozen=True)
+class Setting(m.Statement):
+    """A statement that a model has at most once, as the fields of Model that it sets."""
+
+    word: str
+    fields: dict[str, Any]
+
+
+@cache
+def _parser() -> Lark:
+    return Lark(GRAMMAR, start=["statement", "expr"], parser="lalr", maybe_placeholders=True)
+
+
+def parse_line(line: Line, start: str = "statement") -> Any:
+    """A statement, or with `start="expr"` an expression. Raises Fault."""
+    try:
+        return _Builder(line).transform(_parser().parse(line.code, start=start))
+    except UnexpectedInput as error:
+        raise _explained(line, error) from None
+    except VisitError as error:
+        if isinstance(error.orig_exc, RecursionError):
+            raise Fault(line.place(), "This is nested too deeply. Split it into definitions.") from None
+        raise error.orig_exc from None
+    except RecursionError:
+        raise Fault(line.place(), "This is nested too deeply. Split it into definitions.") from None
+
+
+def _explained(line: Line, error: UnexpectedInput) -> Fault:
+    if isinstance(error, UnexpectedToken) and error.token.type != "$END":
+        place, found = line.place(error.token.start_pos or 0, len(error.token)), f"'{error.token}' is not expected here"
+    elif isinstance(error, UnexpectedCharacters):
+        place, found = line.place(error.pos_in_stream or 0), f"{error.char!r} has no meaning here"
+    else:
+        place, found = line.place(len(line.code.rstrip()) - 1), "The statement stops too soon"
+    return Fault(place, f"{found}. {line.advice()}")
+
+
+@v_args(inline=True)
+class _Builder(Transformer):
+    def __init__(self, line: Line) -> None:
+        super().__init__()
+        self.line = line
+
+    def at(self, token: Token) -> Place:
+        return self.line.place(token.start_pos or 0, len(token))
+
+    def number(self, token: Token) -> Number:
+        if not math.isfinite(value := float(token)):
+            raise Fault(self.at(token), "This number is too large. Use one under 1e308.")
+        return Number(value, self.at(token))
+
+    def date(self, token: Token) -> Date:
+        try:
+            day = dt.date(*map(int, token.split("-")))
+        except ValueError:
+            raise Fault(self.at(token), f"{token} is no date. Write year-month-day, as in 2020-03-18.") from None
+        return Date((day - dt.date(1970, 1, 1)).days, self.at(token))
+
+    def name(self, token: Token) -> Name:
+        return Name(str(token), self.at(token))
+
+    def binary(self, left: Expression, sign: Token, right: Expression) -> Call:
+        if sign == "/" and _is_slashed_date(left, right):
+            raise Fault(self.at(sign), "This would be a division. Write a date as year-month-day: 2020-03-18.")
+        return Call("^" if sign == "**" else str(sign), (left, right), place=self.at(sign))
+
+    def negative(self, sign: Token, value: Expression) -> Call:
+        return Call("neg", (value,), place=self.at(sign))
+
+    def positive(self, _: Token, value: Expression) -> Expression:
+        return value
+
+    def keyword(self, name: Token, value: Expression) -> tuple[Token, Expression]:
+        return name, value
+
+    def call(self, function: Token, *given: Any) -> Call:
+        keywords: dict[str, Expression] = {}
+        for each in given:
+            if not isinstance(each, tuple):
+                if keywords:
+                    raise Fault(each.place, "An argument without a name follows a named one. Put it first, or name it.")
+            elif each[0] in keywords:
+                raise Fault(self.at(each[0]), f"'{each[0]}' is given twice. Remove one.")
+            else:
+                keywords[str(each[0])] = each[1]
+        plain = tuple(each for each in given if not isinstance(each, tuple))
+        return Call(str(function), plain, tuple(keywords.items()), self.at(function))
+
+    def pick(self, value: Expression, labels: tuple[str, ...]) -> Pick:
+        return Pick(value, labels, value.place)
+
+    def labels(self, *tokens: Token) -> tuple[str, ...]:
+        return tuple(token[1:-1].strip() for token in tokens)
+
+    def names(self, *tokens: Token) -> tuple[str, ...]:
+        return tuple(map(str, tokens))
+
+    def options(self, *tokens: Token) -> dict[Token, Token]:
+        return dict(zip(tokens[::2], tokens[1::2], strict=True))
+
+    def _option(self, options: dict[Token, Token], allowed: str) -> Token | None:
+        for key in options:
+            if key != allowed:
+                raise Fault(self.at(key), f"'{key}' is no option here. The only one is '{allowed}'.")
+        return next(iter(options.values()), None)
+
+    def _whole(self, value: Expression, what: str, most: int) -> int:
+        if not (isinstance(value, Number) and value.value.is_integer() and 1 <= value.value <= most):
+            raise Fault(value.place, f"{what} must be a whole number from 1 to {most}.")
+        return int(value.value)
+
+    def population(self, value: Expression) -> Setting:
+        return Setting("population", {"population": value}, place=self.line.place())
+
+    def start(self, value: Expression) -> Setting:
+        if not (isinstance(value, Date) or (isinstance(value, Number) and value.value.is_integer())):
+            raise Fault(value.place, "'start' takes a date, as in 'start 2020-02-18', or a day's number.")
+        return Setting("start", {"start": value}, place=self.line.place())
+
+    def dynamics(self, kind: Token, options: dict[Token, Token]) -> Setting:
+        if kind not in ("ode", "euler", "binomial"):
+            raise Fault(self.at(kind), f"'{kind}' is no kind of dynamics. Choose ode, euler or binomial.")
+        steps = None
+        if (given := self._option(options, "steps")) is not None:
+            steps = self._whole(self.number(given) if given.type == "NUMBER" else self.name(given), "steps", 1000)
+        return Setting("dynamics", {"dynamics": str(kind), "steps": steps}, place=self.line.place())
+
+    def strata(self, axes: tuple[str, ...]) -> Setting:
+        return Setting("strata", {"strata": tuple(dict.fromkeys(axes))}, place=self.line.place())
+
+    def label_list(self, axis: Token, labels: tuple[str, ...]) -> m.Labels:
+        return m.Labels(str(axis), labels, place=self.at(axis))
+
+    def table(self, name: Token, axes: tuple[str, ...]) -> m.TableName:
+        return m.TableName(str(name), axes, place=self.at(name))
+
+    def input(self, name: Token, axes: tuple[str, ...] | None, options: dict[Token, Token]) -> m.Input:
+        fill = self._option(options, "fill")
+        if fill is not None and fill not in ("hold", "linear", "zero"):
+            raise Fault(self.at(fill), f"'{fill}' is no way to fill. Choose hold, linear or zero.")
+        return m.Input(str(name), fill and str(fill), axes or (), place=self.at(name))
+
+    def stages(self, name: Token, count: Expression) -> m.Stages:
+        return m.Stages(str(name), self._whole(count, "The number of stages", 50), place=self.at(name))
+
+    def initial(self, name: Token, labels: tuple[str, ...] | None, value: Expression, at: Any) -> m.Initial:
+        is_rest = value == Name("rest")
+        if is_rest and (labels or at is not None):
+            raise Fault(value.place, f"'rest' goes with no label and no time. Write 'initial {name} = rest'.")
+        return m.Initial(str(name), None if is_rest else value, labels or (), at, place=self.at(name))
+
+    def _distribution(self, value: Expression) -> Call:
+        if not (isinstance(value, Call) and value.function[0].isalpha() and value.function not in ("neg", "and", "or")):
+            raise Fault(value.place, "'~' must be followed by one distribution, as in Normal(0, 1). Use '=' to define.")
+        return value
+
+    def noisy(self, name: Token, axes: tuple[str, ...] | None, value: Expression) -> m.Stream:
+        return m.Stream(str(name), self._distribution(value), axes or (), place=self.at(name))
+
+    def exact(self, name: Token, axes: tuple[str, ...] | None, value: Expression) -> m.Stream:
+        return m.Stream(str(name), Call(EXACT, (value,), place=value.place), axes or (), place=self.at(name))
+
+    def flow(self, name: Token, source: Token | None, target: Token | None, rate: Expression) -> m.Flow:
+        if source == target:
+            raise Fault(self.at(name), f"'{name}' goes nowhere. Give it two different ends, or one, as in 'S -> I'.")
+        return m.Flow(str(name), source and str(source), target and str(target), rate, place=self.at(name))
+
+    def prior(self, name: Token, axes: tuple[str, ...] | None, value: Expression) -> m.Prior:
+        return m.Prior((str(name),), self._distribution(value), axes or (), place=self.at(name))
+
+    def shares(self, names: tuple[str, ...], axes: tuple[str, ...] | None, value: Expression) -> m.Prior:
+        return m.Prior(names, self._distribution(value), axes or (), place=self.line.place())
+
+    def definition(self, name: Token, axes: tuple[str, ...] | None, value: Expression) -> m.Definition:
+        return m.Definition(str(name), value, axes or (), place=self.at(name))
+
+
+def _is_slashed_date(left: Expression, right: Expression) -> bool:
+    match left, right:
+        case Call("/", (Number(first), Number(second))), Number(third):
+            small, year = sorted((first, third))
+            whole = all(part.is_integer() for part in (first, second, third))
+            return whole and 1900 <= year <= 2099 and 1 <= small <= 31 and 1 <= second <= 31
+    return False

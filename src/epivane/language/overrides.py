@@ -1,0 +1,80 @@
+"""`--set`: a function from Model to Model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from epivane.errors import ModelError, did_you_mean, listed
+from epivane.language.grammar import Setting, parse_line
+from epivane.language.source import Fault, lines, refuse
+from epivane.model.model import Definition, Initial, Model, Prior, Stages, Statement, Stream
+
+_SETTING = re.compile(r"\s*(population|start|dynamics)\s*=")
+
+
+def override(model: Model, changes: Sequence[str]) -> Model:
+    """Replace definitions, priors or settings, each given as `name=value` or `name ~ Distribution(...)`."""
+    statements = [read_change(model, change, "--set") for change in changes]
+    given = {name for statement in statements for name in names_of(statement)}
+    for prior in model.priors:
+        if (touched := given & set(prior.names)) and touched != set(prior.names):
+            raise ModelError(f"--set: {listed(prior.names)} sum to one, so set all of them or none.")
+    faults = []
+    for statement in statements:
+        for name in names_of(statement):
+            if not isinstance(model.declared.get(name), Definition | Prior):
+                known = [name for name, each in model.declared.items() if isinstance(each, Definition | Prior)]
+                hint = did_you_mean(name, known) or f" It has {listed(known, 20) or 'none'}."
+                faults.append(Fault(statement.place, f"The model has no parameter or definition '{name}'.{hint}"))
+    refuse(faults)
+    changed = model
+    for statement in statements:
+        changed = _with(changed, statement, model)
+    return changed
+
+
+def read_change(model: Model, change: str, flag: str) -> Statement:
+    if (setting := _SETTING.match(change)) and setting[1] not in model.declared:
+        change = change.replace("=", " ", 1)
+    found = list(lines(change, flag))
+    try:
+        statement = parse_line(found[0]) if len(found) == 1 else None
+    except Fault as fault:
+        raise ModelError(f"{fault}\nWrite {flag} name=value, or {flag} 'name ~ Normal(0, 1)'.") from None
+    if not isinstance(statement, Definition | Prior | Setting | Initial | Stages | Stream):
+        raise ModelError(f"{flag} {change!r}: write name=value, or 'name ~ Normal(0, 1)'.")
+    return statement
+
+
+def names_of(statement: Statement) -> tuple[str, ...]:
+    if isinstance(statement, Prior):
+        return statement.names
+    return (statement.name,) if isinstance(statement, Definition) else ()
+
+
+def _with(model: Model, new: Statement, written: Model) -> Model:
+    if isinstance(new, Setting):
+        return replace(model, **new.fields)
+    if isinstance(new, Initial):
+        kept = (each for each in model.initials if (each.compartment, each.labels) != (new.compartment, new.labels))
+        return replace(model, initials=(*kept, new))
+    if isinstance(new, Stages):
+        return replace(model, stages=(*(each for each in model.stages if each.compartment != new.compartment), new))
+    if isinstance(new, Stream):
+        if new.name not in (known := [each.name for each in model.streams]):
+            refuse([Fault(new.place, f"The model has no stream '{new.name}'.{did_you_mean(new.name, known)}")])
+        return replace(model, streams=tuple(new if each.name == new.name else each for each in model.streams))
+    assert isinstance(new, Definition | Prior)
+    names = set(names_of(new))
+    old = written.declared[names_of(new)[0]]
+    new = replace(new, axes=new.axes or (old.axes if isinstance(old, Definition | Prior) else ()))
+    priors = [each for each in model.priors if not names & set(each.names)]
+    definitions = [each for each in model.definitions if each.name not in names]
+    # A replacement keeps its place in the file's order, which is the order of the summary.
+    if isinstance(new, Prior):
+        priors.insert(model.priors.index(old) if old in model.priors else len(priors), new)
+    else:
+        definitions.insert(model.definitions.index(old) if old in model.definitions else len(definitions), new)
+    return replace(model, priors=tuple(priors), definitions=tuple(definitions))

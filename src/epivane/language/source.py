@@ -1,0 +1,150 @@
+"""A model's text, cut into statements that remember where they stood."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from epivane.errors import EpivaneError, ModelError, Place, did_you_mean
+
+MOST_BYTES = 200_000
+MOST_SHOWN = 20
+
+# What word processors put in place of plain characters. Each maps to one character, so columns stay true.
+_PASTED = str.maketrans(
+    dict.fromkeys("−–—‐‑‒", "-")
+    | dict.fromkeys("“”„‟″«»", '"')
+    | dict.fromkeys("‘’‚‛′", "'")
+    | dict.fromkeys("×·⋅∗", "*")
+    | dict.fromkeys("∼˜～", "~")
+    | dict.fromkeys("\ufeff\u200b\x1a", " ")
+    | {"÷": "/", "\u00b5": "\u03bc"}
+)
+_PASTED_PAIRS = {"→": "->", "≤": "<=", "≥": ">=", "≠": "!="}
+_PIECE = re.compile(r"""("[^"]*"|'[^']*')|(#.*)|(.)""")
+_FORMS = {
+    "population": "population 763",
+    "start": "start 2020-02-18",
+    "dynamics": "dynamics binomial steps=4",
+    "strata": "strata age, region",
+    "labels": 'labels age = "young", "old"',
+    "table": "table contacts[age, age]",
+    "input": "input doses fill=zero",
+    "stages": "stages E = 3",
+    "initial": "initial I = 1",
+    "observe": "observe cases ~ Poisson(0.3 * onset)",
+}
+
+
+class Fault(Exception):
+    """One thing wrong with a model, and where."""
+
+    def __init__(self, place: Place, message: str) -> None:
+        super().__init__(place.point(message))
+        self.place = place
+
+
+def refuse(faults: Iterable[Fault]) -> None:
+    """Raise one error that lists all the faults in the file's order, if there are any."""
+    ordered = sorted(faults, key=lambda fault: (fault.place.file, fault.place.line, fault.place.column))
+    messages = list(dict.fromkeys(map(str, ordered)))
+    if len(messages) > MOST_SHOWN:
+        messages[MOST_SHOWN:] = [f"There are {len(messages) - MOST_SHOWN} more."]
+    if messages:
+        raise ModelError("\n".join(messages))
+
+
+@dataclass(frozen=True)
+class Line:
+    """A statement: `code` has no comments, and goes on over several of the file's `rows` while a bracket is open."""
+
+    file: str
+    number: int
+    code: str
+    rows: tuple[str, ...]
+
+    def place(self, offset: int | None = None, width: int = 1) -> Place:
+        """The place of a position in `code`; by default the whole of the first row."""
+        if offset is None:
+            first = self.code.split("\n")[0]
+            offset, width = len(first) - len(first.lstrip()), len(first.strip())
+        row = self.code.count("\n", 0, max(offset, 0))
+        column = offset - self.code.rfind("\n", 0, max(offset, 0))
+        return Place(self.file, self.number + row, max(column, 1), width, self.rows[row])
+
+    def advice(self) -> str:
+        """How to mend a statement that can't be parsed, judging by what it seems to be."""
+        words = re.findall(r"\w+", self.code) or [""]
+        if self.code.count("(") + self.code.count("[") != self.code.count(")") + self.code.count("]"):
+            return "Its brackets don't match."
+        if re.search(r"\d,\d{3}\b|\d \d{3}\b", self.code) and "(" not in self.code:
+            return "Write a large number as 1000000 or 1_000_000."
+        if re.search(r"\d,\d", self.code) and "(" not in self.code:
+            return "Write a decimal with a point, as in 0.5."
+        if "->" in self.code:
+            return "A flow is written 'infection: S -> I @ beta * S * I / N'."
+        if words[0] in _FORMS:
+            return f"This statement is written like '{_FORMS[words[0]]}'."
+        if re.match(r"\s*\w+\s+\w", self.code) and (near := did_you_mean(words[0], _FORMS)):
+            return near.strip()
+        if re.search(r"\w\[\s*[^\s\"']", re.split("[=~]", self.code, maxsplit=1)[-1]):
+            return 'Values carry their axes by themselves: write x, or x["label"] for one group.'
+        if "=" in self.code or "~" in self.code:
+            return "Look for a missing operator, such as * between two factors."
+        return "A statement is a flow, 'name = value', 'name ~ Distribution(...)', or begins with a keyword."
+
+
+def lines(text: str, file: str) -> Iterator[Line]:
+    rows = re.split(r"\r\n|\r|\n", unicodedata.normalize("NFC", text))
+    for old, new in _PASTED_PAIRS.items():
+        rows = [row.replace(old, new) for row in rows]
+    codes, depths = zip(*map(_code, rows), strict=True)
+    first = 0
+    while first < len(rows):
+        last, depth = first, depths[first]
+        while depth > 0 and last + 1 < len(rows):
+            last += 1
+            depth += depths[last]
+        if depth > 0:  # never closed: blame this row alone, and go on to check the others
+            last = first
+        if (code := "\n".join(codes[first : last + 1])).strip():
+            yield Line(file, first + 1, code, tuple(rows[first : last + 1]))
+        first = last + 1
+
+
+def _code(row: str) -> tuple[str, int]:
+    """A row without its comment, and how many brackets it leaves open."""
+    parts, depth = [], 0
+    for piece in _PIECE.finditer(row.translate(_PASTED)):
+        if quoted := piece[1]:  # a label keeps its own dashes
+            parts.append(quoted[0] + row[piece.start() + 1 : piece.end() - 1] + quoted[0])
+        elif plain := piece[3]:
+            parts.append(plain)
+            depth += (plain in "([") - (plain in ")]")
+    return "".join(parts), depth
+
+
+def read_text(path: Path) -> str:
+    """A model file's text, in whichever encoding an editor saved it."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        near = did_you_mean(path.name, (each.name for each in path.parent.glob("*.epi")))
+        raise EpivaneError(f"Can't read the model {path}: {error.strerror}.{near}") from None
+    if len(raw) > MOST_BYTES:
+        raise ModelError(f"{path} is over {MOST_BYTES:,} bytes, the limit for a model. Give the model, then the data.")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", errors="replace")
+    if b"\0" in raw:
+        if raw[1::2].count(0) > 0.45 * len(raw):
+            return raw.decode("utf-16-le", errors="replace")
+        raise ModelError(f"{path} is not plain text. Give a model file, saved as text.")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")

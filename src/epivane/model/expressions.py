@@ -1,0 +1,118 @@
+"""Expression trees. Operators and distributions are calls, like functions."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from epivane.errors import Place
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+    place: Place = field(default=Place(), compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Date:
+    day: int  # since 1970-01-01
+    place: Place = field(default=Place(), compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+    place: Place = field(default=Place(), compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    args: tuple[Expression, ...]
+    keywords: tuple[tuple[str, Expression], ...] = ()
+    place: Place = field(default=Place(), compare=False, repr=False)
+
+    def keyword(self, name: str) -> Expression | None:
+        return dict(self.keywords).get(name)
+
+
+@dataclass(frozen=True)
+class Pick:
+    """`value["label"]`."""
+
+    value: Expression
+    labels: tuple[str, ...]
+    place: Place = field(default=Place(), compare=False, repr=False)
+
+
+Expression = Number | Date | Name | Call | Pick
+
+BINDING = {"or": 1, "and": 2, "<": 3, "<=": 3, ">": 3, ">=": 3, "==": 3, "!=": 3}
+BINDING |= {"+": 4, "-": 4, "*": 5, "/": 5, "neg": 6, "^": 7}
+
+
+def children(expression: Expression) -> tuple[Expression, ...]:
+    """The values that an expression is made of. The axes in `total(x, age)` are no values."""
+    match expression:
+        case Call("total", args):
+            return args[:1]
+        case Call(_, args, keywords):
+            return (*args, *(value for _, value in keywords))
+        case Pick(value):
+            return (value,)
+    return ()
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """An expression and everything in it, in reading order."""
+    waiting = [expression]
+    while waiting:
+        yield (each := waiting.pop())
+        waiting.extend(reversed(children(each)))
+
+
+def names_in(expression: Expression) -> list[Name]:
+    return [each for each in walk(expression) if isinstance(each, Name)]
+
+
+def rewrite(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """Apply `change` to every part, from the leaves up."""
+    match expression:
+        case Call("total", (first, *axes)):
+            expression = replace(expression, args=(rewrite(first, change), *axes))
+        case Call(_, args, keywords):
+            changed = tuple((key, rewrite(value, change)) for key, value in keywords)
+            expression = replace(expression, args=tuple(rewrite(arg, change) for arg in args), keywords=changed)
+        case Pick(value):
+            expression = replace(expression, value=rewrite(value, change))
+    return change(expression)
+
+
+def rename(expression: Expression, names: Mapping[str, str]) -> Expression:
+    return rewrite(expression, lambda e: replace(e, name=names.get(e.name, e.name)) if isinstance(e, Name) else e)
+
+
+def text(expression: Expression, within: int = 0) -> str:
+    """The expression as a model file would have it, with only the brackets that it needs."""
+    match expression:
+        case Number(value):
+            return f"{value:.12g}" if value >= 0 or not within else f"({value:.12g})"
+        case Date(day):
+            return (dt.date(1970, 1, 1) + dt.timedelta(day)).isoformat()
+        case Name(name):
+            return name
+        case Pick(value, labels):
+            return text(value, 9) + "[" + ", ".join(f'"{label}"' for label in labels) + "]"
+    function, args = expression.function, expression.args
+    if function not in BINDING:
+        parts = [text(arg) for arg in args] + [f"{key}={text(value)}" for key, value in expression.keywords]
+        return f"{function}({', '.join(parts)})"
+    binding = BINDING[function]
+    if function == "neg":
+        written = "-" + text(args[0], binding)
+    else:
+        left, right = (binding + 1, binding) if function == "^" else (binding + (binding == 3), binding + 1)
+        written = f"{text(args[0], left)} {function} {text(args[1], right)}"
+    return f"({written})" if binding < within else written
