@@ -1,0 +1,1 @@
+"""How to run each tool and read its draws."""
