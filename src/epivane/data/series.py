@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
@@ -24,6 +25,7 @@ class Request:
     name: str
     kind: Literal["count", "level", "input"] = "count"
     axes: tuple[str, ...] = ()
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)  # those known already, by axis
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,42 @@
+"""The renaming and merging of labels that --labels asks for."""
+
+from __future__ import annotations
+
+from epivane.data.cells import as_text, clean, fold, quoted
+from epivane.data.options import DataOptions
+from epivane.data.sources import fetch
+from epivane.data.text import text_rows
+from epivane.data.workbooks import is_workbook
+from epivane.errors import DataError
+
+
+class Renaming:
+    """A function from a label to its new name, which is the label itself unless --labels gives another."""
+
+    def __init__(self, options: DataOptions) -> None:
+        from_file = isinstance(options.labels, str)
+        self._new: dict[str, str] = {}
+        for old, new in _pairs(options.labels) if isinstance(options.labels, str) else options.labels or ():
+            if self._new.setdefault(fold(old), clean(new)) != clean(new):
+                raise DataError(
+                    f"{options.labels if from_file else 'labels'}: {quoted(old)} becomes both "
+                    f"{quoted(self._new[fold(old)])} and {quoted(new)}. A label can't be split; keep one of them."
+                )
+
+    def __call__(self, label: str) -> str:
+        return self._new.get(fold(label), label) if self._new else label
+
+
+def _pairs(source: str) -> list[tuple[str, str]]:
+    """Every row counts: a header, if there is one, renames a label that nothing has."""
+    content = fetch(source)
+    if is_workbook(content.data) or content.data.startswith(b"PAR1"):
+        raise DataError(f"{content.name}: --labels takes a CSV file. Save it as one.")
+    pairs = []
+    for line, row in enumerate(text_rows(content, DataOptions())[0], 1):
+        cells = [clean(as_text(cell)) for cell in row]
+        if len(cells) >= 2 and cells[1] and not any(cells[2:]):
+            pairs.append((cells[0], cells[1]))
+        elif any(cells) and not cells[0].startswith("#"):
+            raise DataError(f"{content.name}, row {line}: --labels needs two cells a row, the old label and the new.")
+    return pairs
