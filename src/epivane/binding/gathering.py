@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epivane.binding.cells import ABSENT, closed
-from epivane.binding.streams import Supply
+from epivane.binding.supplies import Supply
 from epivane.data.cells import fold, is_missing, is_total, plural, quoted
 from epivane.data.series import Series, day_text
 from epivane.data.sheet import Column
@@ -52,7 +52,8 @@ class Gathering:
     def leave_out_undated(self, rows: np.ndarray) -> None:
         """In a long file or a line list these are people whose date is unknown; in a tidy file they are a mistake."""
         column = self.timeline.column
-        if self.supply.counted or self.layout.summed or self.axes:
+        is_long = self.layout.selected and len(self.sheet.lines) > 1.5 * len(column.texts)
+        if self.supply.counted or self.layout.summed or self.axes or is_long:
             self._report_left_out(rows, "date")
         elif not np.isnan(self._values(rows)[0]).all():
             raise DataError(
@@ -96,7 +97,7 @@ class Gathering:
     def _labelled(self, rows: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for axis, column in self.axes.items():
             known = {fold(label) for label in self.supply.request.labels.get(axis, ())}
-            labels = [self.layout.rename(text) for text in column.texts]
+            labels = self.layout.selector.labels(column)
             # NA is Namibia where the model knows that label, or knows none; otherwise it is a blank.
             blank = np.array([not x or bool(known and is_missing(x) and fold(x) not in known) for x in labels])
             if (lacking := blank[column.codes[rows]]).any():
@@ -111,8 +112,9 @@ class Gathering:
         axes, cells = {}, np.repeat(at[:, None], max(1, len(self.supply.columns)), axis=1)
         for axis in self.supply.request.axes:
             if axis in self.axes:
-                codes, places = np.unique(self.axes[axis].codes[rows], return_inverse=True)
-                names, places = [self.layout.rename(self.axes[axis].texts[code]) for code in codes], places[:, None]
+                column = self.axes[axis]
+                codes, places = np.unique(column.spellings[column.codes[rows]], return_inverse=True)
+                names, places = [self.layout.selector.labels(column)[code] for code in codes], places[:, None]
             else:
                 names = list(self.supply.across[1]) if self.supply.across else []
                 places = np.arange(len(names))[None, :]
@@ -125,8 +127,8 @@ class Gathering:
 
     def _parts(self, rows: np.ndarray, at: np.ndarray) -> np.ndarray:
         """A number for each combination of labels, having checked that none has two rows for one date."""
-        summed = [column for column in self.summed if np.ptp(column.codes[rows])]
-        keys = [column.codes[rows] for column in (*summed, *self.axes.values())]
+        summed = [column for column in self.summed if np.ptp(column.spellings[column.codes[rows]])]
+        keys = [column.spellings[column.codes[rows]] for column in (*summed, *self.axes.values())]
         if self.sheet.country is not None:
             keys.append(self._provinces(rows))
         parts = np.zeros(len(rows), np.int64)
@@ -167,13 +169,14 @@ class Gathering:
         names = ",".join(column.name for column in labels[:6])
         return DataError(
             f"{start} The rows differ in {listed([quoted(column.name) for column in labels], 6)}. Choose among them "
-            f"with --where {quoted(f'{labels[0].name}={example}')}, or add them up with --sum {quoted(names, 200)}."
+            f"with --where {quoted(f'{labels[0].name}={example}')}, or add them up with --sum {quoted(names, 200)}. "
+            "If each row is one person, use --count DATE_COLUMN."
         )
 
     def _report_sums(self, rows: np.ndarray, summed: list[Column]) -> None:
         values = np.nan_to_num(np.maximum(self._values(rows)[0], 0)).sum(axis=1)
         for column in summed:
-            codes = column.codes[rows]
+            codes = column.spellings[column.codes[rows]]
             present, totals = np.unique(codes), np.bincount(codes, values)
             note = f"summed over {plural(len(present), 'value')} of {quoted(column.name)}"
             if blank := [code for code in present if not column.texts[code]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from epivane.binding.layout import Layout, require_columns
 from epivane.binding.shaping import Shaping
-from epivane.binding.streams import Supply, every_supply, requested_supplies
+from epivane.binding.supplies import Supply, every_supply, requested_supplies
 from epivane.data.cells import as_text, clean, fold, plural, quoted
 from epivane.data.date_column import holds_dates
 from epivane.data.options import PER_STREAM, DataOptions, flag_of
@@ -56,7 +56,7 @@ class Loader:
                 days, blank = selector.timeline(found).at(rows)
                 values = dict.fromkeys(sorted({*values, *map(day_text, np.unique(days[~blank]))}))
             else:
-                values |= dict.fromkeys(self._rename(found.texts[code]) for code in np.unique(found.codes[rows]))
+                values |= dict.fromkeys(selector.labels(found)[code] for code in np.unique(found.codes[rows]))
         return [value for value in values if value]
 
     def unlabelled(self, column: str) -> list[str]:

@@ -10,7 +10,7 @@ from epivane.binding import gaps, periods, totals
 from epivane.binding.cells import absent, filled, has_value, in_any, noted, warned
 from epivane.binding.cuts import Window, month_start, require_plausible, strays, without_last
 from epivane.binding.gathering import Gathering
-from epivane.binding.streams import Supply
+from epivane.binding.supplies import Supply
 from epivane.data.cells import plural
 from epivane.data.date_column import holds_dates
 from epivane.data.dates import read_date
@@ -107,7 +107,8 @@ class Shaping:
             return self.asked if self.kind == "count" else "day"
         if self.is_total and found == "month" and stamps[0] == month_start(stamps[0]):
             found = "day"  # a total dated the first of a month is the total on that day
-        return "uneven" if self.differences and found == "day" and 1 < usual < np.inf else found
+        seldom_daily = len(stamps) > 1 and np.mean(np.diff(stamps) == 1) < 1 / 3
+        return "uneven" if self.differences and found == "day" and seldom_daily else found
 
     def _file_end(self, series: Series, stamps: np.ndarray) -> int:
         end = stamps[-1:]

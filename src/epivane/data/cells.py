@@ -28,6 +28,11 @@ def fold(name: str) -> str:
     return clean(name).casefold().replace("_", " ")
 
 
+def label_key(label: str) -> str:
+    """What the spellings of one label share: 'North', 'NORTH' and 'North.' are one place."""
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".") or label
+
+
 def is_missing(text: str) -> bool:
     """Whether a cell that should hold a number or a date says that it has none. Labels are never tested."""
     return text.casefold() in _MISSING or not text.strip("-–—−.…?:")

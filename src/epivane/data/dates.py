@@ -69,7 +69,7 @@ def read_date(text: str, order: str = "dmy") -> Stamp | None:
 
 
 def _named_month(text: str) -> Stamp | None:
-    parts = [part for part in re.findall(r"[a-z]+|\d+|[^-/., ]", text) if part not in ("st", "nd", "rd", "th", "de")]
+    parts = [part for part in re.findall(r"[a-z]+|\d+|[^-/., ]|,\S", text) if part not in ("st", "nd", "rd", "th", "de")]
     words, numbers = [part for part in parts if not part.isdecimal()], [part for part in parts if part.isdecimal()]
     month = month_number(words[0]) if len(words) == 1 else None
     if month and len(numbers) == 1 and len(numbers[0]) == 4:

@@ -85,12 +85,8 @@ def _has_digits(row: Row, typed: dict[int, str]) -> bool:
 
 
 def _is_data(kinds: list[str], typed: dict[int, str]) -> bool:
-    found = [(kinds[index], kind) for index, kind in typed.items() if index < len(kinds) and kinds[index]]
-    return (
-        bool(found)
-        and all(kind == wanted or (kind, wanted) == ("date", "number") for kind, wanted in found[1:])
-        and (found[0][0] == found[0][1])
-    )
+    found = [kinds[index] == kind for index, kind in typed.items() if index < len(kinds) and kinds[index]]
+    return bool(found) and all(found)
 
 
 def _begins_data(kinds: list[list[str]], index: int, typed: dict[int, str]) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from epivane.data.cells import clean, fold, quoted
+from epivane.data.cells import clean, fold, label_key, quoted
 from epivane.data.date_column import holds_dates
 from epivane.data.dates import read_date
 from epivane.data.numbers import bounds
@@ -42,13 +42,13 @@ class Condition:
 
 def condition_of(word: str, sheets: list[Sheet]) -> Condition:
     """[STREAM:]COLUMN=VALUE. A column's own name may hold a colon or a sign, so the files decide where it ends."""
-    signs = list(re.finditer(r"!=|==|<=|>=|=|<|>", word))
+    signs = list(re.finditer(r"!=|<=|>=|=|<|>", word))
     for sign in signs:
         name, value = word[: sign.start()].strip(), clean(word[sign.end() :])
         stream, _, rest = name.partition(":")
         for owner, column in (("", name), (stream, rest)):
             if column and any(sheet.find(column) for sheet in sheets):
-                return Condition(column, sign[0].replace("==", "="), value, owner)
+                return Condition(column, sign[0], value, owner)
     raise no_such_column(word[: signs[0].start()] if signs else word, "--where", sheets)
 
 
@@ -59,6 +59,7 @@ class Selector:
         self.sheet, self.options, self.rename = sheet, options, rename
         self._timelines: dict[Column, Timeline] = {}
         self._numbers: dict[Column, Numbers] = {}
+        self._labels: dict[Column, list[str]] = {}
         self._matches: dict[Condition, np.ndarray] = {}
 
     def timeline(self, column: Column) -> Timeline:
@@ -70,6 +71,15 @@ class Selector:
         if column not in self._numbers:
             self._numbers[column] = Numbers.of(self.sheet, column, self.options)
         return self._numbers[column]
+
+    def labels(self, column: Column) -> list[str]:
+        """Each of a column's texts as a label: in its usual spelling, and renamed as --labels says."""
+        if column not in self._labels:
+            usual = [column.texts[code] for code in column.spellings]
+            if odd := [f"{quoted(a)} as {quoted(b)}" for a, b in zip(column.texts, usual, strict=True) if a != b]:
+                self.sheet.warnings.append(f"{self.sheet.name}, column {quoted(column.name)}: read {listed(odd, 4)}.")
+            self._labels[column] = list(map(self.rename, usual))
+        return self._labels[column]
 
     def rows(self, *groups: Iterable[Condition]) -> np.ndarray:
         """The rows that meet every condition. Within a group, several values for one column are alternatives."""
@@ -103,9 +113,11 @@ class Selector:
 
     def _equal(self, column: Column, condition: Condition) -> np.ndarray:
         value, texts = condition.value, column.texts
-        same = np.array([value in (text, self.rename(text)) for text in texts])
-        if not same.any():
-            same = np.array([fold(value) in (fold(text), fold(self.rename(text))) for text in texts])
+        pairs = list(zip(texts, self.labels(column), strict=True))
+        for form in (label_key, fold):
+            wanted = form(value)
+            if (same := np.array([wanted in (form(text), form(label)) for text, label in pairs])).any():
+                break
         if not same.any() and (stamp := read_date(value)) and holds_dates(column):
             same = self.timeline(column).days == stamp.day
         if not same.any() and value and condition.sign == "!=":

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epivane.data.cells import clean, fold, quoted
+from epivane.data.cells import clean, fold, label_key, quoted
 from epivane.errors import DataError, did_you_mean, listed
 
 
@@ -43,6 +43,14 @@ class Column:
         sample = map(clean, self.raw_texts[:: 1 + len(self.raw_texts) // 100])
         passed = [test(text) for text in sample if not ignore(text)]
         return sum(passed) / len(passed) if passed else np.nan
+
+    @cached_property
+    def spellings(self) -> np.ndarray:
+        """For each text, the code of the commonest spelling of the same label."""
+        keys, usual = list(map(label_key, self.texts)), {}
+        for code in np.argsort(-np.bincount(self.codes, minlength=len(keys)), kind="stable")[::-1].tolist():
+            usual[keys[code]] = code
+        return np.array([usual[key] for key in keys])
 
     @cached_property
     def rows_by_code(self) -> list[np.ndarray]:

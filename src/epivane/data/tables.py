@@ -158,33 +158,29 @@ def _long(
     return tuple(tuple(key.texts) for key in keys), values
 
 
-def _wide_matrix(sheet: Sheet, options: DataOptions) -> tuple[tuple[tuple[str, ...], ...], np.ndarray]:
+def _column_labels(sheet: Sheet, options: DataOptions) -> tuple[list[str], np.ndarray]:
+    """The labels across a wide matrix, and the rows that hold its numbers."""
     key, *columns = sheet.columns
     rows = np.arange(len(sheet.lines))
-    names = [column.name for column in columns]
-    if not any(column.named for column in columns):
-        first = [column.text(0) for column in columns]
-        if first == [key.text(row) for row in rows[1:]] or not key.text(0):  # a header of numbers looks like data
-            names, rows = first, rows[1:]
-        elif len(columns) == len(rows):
-            names = [key.text(row) for row in rows]
-            sheet.notes.append("there is no header row, so the columns were taken to be in the order of the rows")
-        else:
-            columns = []
-    if (
-        not columns
-        or not len(rows)
-        or (
-            names[:1] != [key.text(rows[0])]
-            and len(sheet.columns) == len(rows)
-            and key.named
-            and is_numeric(key, options)
-        )
-    ):
-        raise DataError(
-            f"{sheet.name}: a matrix needs labels down its first column and across its first row. "
-            "Labels are matched by name, never by position, so add them."
-        )
+    names, down = [column.name for column in columns], [key.text(row) for row in rows]
+    if any(column.named for column in columns):
+        lacks_row_labels = len(sheet.columns) == len(rows) and is_numeric(key, options) and names[0] != down[0]
+        if not lacks_row_labels:
+            return names, rows
+    elif columns and down[1:] and ((first := [column.text(0) for column in columns]) == down[1:] or not down[0]):
+        return first, rows[1:]  # a header of numbers looks like data
+    elif len(columns) == len(rows):
+        sheet.notes.append("there is no header row, so the columns were taken to be in the order of the rows")
+        return down, rows
+    raise DataError(
+        f"{sheet.name}: a matrix needs labels down its first column and across its first row. "
+        "Labels are matched by name, never by position, so add them."
+    )
+
+
+def _wide_matrix(sheet: Sheet, options: DataOptions) -> tuple[tuple[tuple[str, ...], ...], np.ndarray]:
+    key, *columns = sheet.columns
+    names, rows = _column_labels(sheet, options)
     if is_total(names[-1]) and len(names) > 1:
         sheet.notes.append(f"left out the column {quoted(names[-1])}")
         names, columns = names[:-1], columns[:-1]

@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import Any
 
 from epivane.data.dates import is_date
 from epivane.data.options import DataOptions
@@ -103,7 +104,7 @@ def _agreeing(lines: list[str], separator: str) -> int:
     return max(widths.values(), default=0)
 
 
-def _reader(lines: Iterable[str], separator: str, strict: bool = False):  # type: ignore[no-untyped-def]
+def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
     lines = map(str.strip, lines) if separator == " " else lines
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 

@@ -83,7 +83,7 @@ def _reader(sheet: Sheet, column: Column, texts: list[str], options: DataOptions
             return formatted, True, f"dates read as {options.date_format}"
     if mostly(dates.year_and_number):
         return _weeks_or_months(sheet, column, texts, options)
-    if mostly(lambda text: dates.is_date(text) or None):
+    if not mostly(dates.serial_day) and mostly(lambda text: dates.is_date(text) or dates.serial_day(text)):
         order = order if order in ("dmy", "mdy") else _order(sheet, column)
         note = {"dmy": "dates read day first", "mdy": "dates read month first", "": ""}[order]
         return lambda text: dates.read_date(text, order or "dmy") or dates.serial_day(text), True, note
