@@ -1,0 +1,167 @@
+"""A model bound to its data: everything that the engine needs, and nothing that it would have to decide."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epivane.data.series import Series, day_text
+from epivane.graph.nodes import STATE, TIME, Graph
+from epivane.graph.priors import Unknown
+from epivane.maths.backend import Array, Backend
+from epivane.model.model import Model
+
+if TYPE_CHECKING:
+    from epivane.binding.inputs import BoundInput
+    from epivane.binding.lowering import Lowering
+
+MOST_DAYS = 20_000
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Day 0 is `start`: days since 1970 if `dated`, and otherwise a day number of the data."""
+
+    start: int = 0
+    dated: bool = False
+
+    def text(self, day: float) -> str:
+        return day_text(self.start + day, self.dated)
+
+    def value(self, day: float) -> str | int:
+        """A day as JSON and CSV have it: an ISO date, or the data's day number."""
+        return self.text(day) if self.dated else int(np.floor(self.start + day))
+
+    def coordinates(self, days: np.ndarray) -> np.ndarray:
+        """Whole days as datetime64, or as the data's day numbers."""
+        absolute = np.asarray(days, np.int64) + self.start
+        return absolute.astype("datetime64[D]") if self.dated else absolute
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What binding chose. A result keeps them, so that every later use of it makes the same choices."""
+
+    start: int
+    dated: bool
+    days: int
+    delay_lengths: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The first and last day of each period, counted from day 0."""
+
+    first: np.ndarray
+    last: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.last)
+
+    def __getitem__(self, chosen: Any) -> Rows:
+        return Rows(self.first[chosen], self.last[chosen])
+
+    @classmethod
+    def daily(cls, first: int, stop: int) -> Rows:
+        return cls(np.arange(first, stop), np.arange(first, stop))
+
+
+@dataclass(frozen=True, eq=False)
+class BoundStream:
+    """`lower` and `upper` have rows, then the model's axes. A stream without data has a blank row for every day."""
+
+    name: str
+    family: str
+    args: tuple[int, ...]
+    axes: tuple[str, ...]
+    is_count: bool
+    rows: Rows
+    lower: np.ndarray
+    upper: np.ndarray
+    series: Series | None
+
+    @property
+    def seen(self) -> np.ndarray:
+        """The cells that hold a value, plain or censored."""
+        return ~np.isnan(self.lower)
+
+    @property
+    def seen_rows(self) -> np.ndarray:
+        return np.flatnonzero(self.seen.any(tuple(range(1, self.lower.ndim))))
+
+    @property
+    def values(self) -> np.ndarray:
+        """The plain values, with NaN for missing and censored cells."""
+        return np.where(self.lower == self.upper, self.lower, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    graph: Graph
+    lowering: Lowering  # turns further expressions into nodes
+    calendar: Calendar
+    days: int  # from day 0 to the end of the last row
+    unknowns: tuple[Unknown, ...]  # each after those that its prior uses
+    initial: dict[str, int]
+    arrivals: dict[str, int]  # people moved out of the rest at the beginning of each day
+    arrival_times: tuple[int, ...]
+    rates: dict[str, int]
+    noises: dict[str, int]  # each GammaNoise's sd
+    paths: dict[str, int]  # compartments, flows, processes, inputs, and definitions that change with time
+    constants: dict[str, int]  # the other definitions
+    streams: tuple[BoundStream, ...]
+    inputs: dict[str, BoundInput]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def decisions(self) -> Decisions:
+        return Decisions(self.calendar.start, self.calendar.dated, self.days, dict(self.lowering.delays.lengths))
+
+    @property
+    def labels(self) -> dict[str, tuple[str, ...]]:
+        return self.graph.labels
+
+    @property
+    def observed(self) -> tuple[BoundStream, ...]:
+        """The streams that have data."""
+        return tuple(stream for stream in self.streams if stream.seen.any())
+
+    def leaves(self, days: int, b: Backend) -> dict[int, Array]:
+        """The clock and the inputs for a run of `days`. An input is NaN where it has no value."""
+        times = np.arange(days + 1.0).reshape((-1,) + (1,) * len(self.labels))
+        known = {self.lowering.t: times, self.lowering.day: np.maximum(times - 1, 0)}
+        known |= {self.paths[name]: each.through(days) for name, each in self.inputs.items()}
+        return {node: b.lay(value) for node, value in known.items()}
+
+    def horizon(self, days: int) -> int:
+        """How many of `days` can be run before an input of the rates has no value."""
+        missing = (each.first_missing(days) for each in self.inputs.values() if each.drives)
+        return min((day for day in missing if day is not None), default=days)
+
+    def require_inputs(self, days: int, rows: dict[str, Rows] | None = None) -> None:
+        """Raise unless the inputs have the values that a run of `days`, and these rows of the streams, need."""
+        for name, each in self.inputs.items():
+            if each.drives:
+                each.require(np.arange(days), self.calendar)
+            for stream in self.streams:
+                wanted = (rows or {}).get(stream.name)
+                if wanted is not None and len(wanted) and self.paths[name] in self.graph.reach(stream.args):
+                    each.require(self._days_read(stream, self.paths[name], wanted), self.calendar)
+
+    def _days_read(self, stream: BoundStream, node: int, rows: Rows) -> np.ndarray:
+        users = [self.graph[n] for n in self.graph.reach(stream.args) if node in self.graph.reach([n])]
+        if any(user.operation in ("lag", "delayed", "cumulative") for user in users):
+            return np.arange(rows.last.max() + 1)
+        if any(user.kind == "count" for user in users):
+            return np.concatenate([np.arange(a, z + 1) for a, z in zip(rows.first, rows.last, strict=True)])
+        return rows.last
+
+    def is_series(self, node: int) -> bool:
+        return TIME in self.graph[node].needs
+
+    def uses_state(self, node: int) -> bool:
+        return STATE in self.graph[node].needs

@@ -1,0 +1,1 @@
+"""A model's arithmetic as a graph of array operations, and its priors over that graph."""
