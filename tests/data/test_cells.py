@@ -142,3 +142,16 @@ def test_censored_cells(read, cli):
 def test_censored_parts_add_up_to_a_range(read):
     series = read("day,sex,cases\n1,F,<5\n1,M,10\n", sum="sex")
     assert (series.lower[0], series.upper[0]) == (10, 14)
+
+
+def test_a_two_digit_year_may_come_first(read):
+    text = dated("20-03-05|20-03-06|20-03-07")
+    with pytest.raises(DataError, match="--date-format ymd"):
+        read(text, gaps="zero")
+    assert last_days(read(text, date_format="ymd"))[0] == "2020-03-05"
+
+
+def test_a_spreadsheets_short_months_are_not_confused_with_days(read):
+    assert last_days(read(dated("Dec-19|Jan-20|Feb-20"))) == ["2019-12-31", "2020-01-31", "2020-02-29"]
+    with pytest.raises(DataError, match="a day with no year"):
+        read(dated("Mar-30|Mar-31|Apr-01"))

@@ -143,3 +143,25 @@ def test_a_file_longer_than_a_batch_keeps_every_row_and_its_number(write):
     assert data(write(text + "Source: made up\n"), count="onset").series["count"].values.tolist() == [600] * 20
     with pytest.raises(DataError, match="row 11004, column 'onset'"):
         data(write(text.replace("\n11000,2020-03", "\n11000,2020-13")), count="onset")
+
+
+def test_a_date_merged_over_rows_belongs_to_each(write):
+    frame = pd.DataFrame({"date": ["2020-03-01"] * 2 + ["2020-03-02"] * 2, "sex": list("FMFM"), "n": [1, 2, 4, 8]})
+    frame.set_index(["date", "sex"]).to_excel("book.xlsx", merge_cells=True)
+    assert data("book.xlsx", sum="sex").series["n"].values.tolist() == [3, 12]
+
+
+def test_people_with_no_date_at_either_end_are_not_taken_for_notes(write):
+    file = write("name,onset\nAnn Lee,\nBo Li,2020-03-02\nJo,2020-03-03\nJuan de la Cruz,\n")
+    assert "2 rows with no date" in data(file, count="onset").warnings[0]
+
+
+def test_consecutive_counts_are_not_taken_for_a_header_of_dates(write):
+    text = "day,a,b,c\n1,43001,43002,43003\n2,43004,43008,43100\n"
+    assert data(write(text)).to_csv() == text
+
+
+@pytest.mark.parametrize("text", [BODY.replace("1200", "about 9"), TABLE + "2020-03-33 10:00,8,1\n"])
+def test_a_faulty_row_at_an_edge_is_not_skipped(write, text):
+    with pytest.raises(DataError, match="is not a (number|date)"):
+        data(write(text))

@@ -196,3 +196,8 @@ def test_numbered_days_keep_their_numbers(read):
 
 def test_one_row_is_enough(read):
     assert spans(read("date,cases\n2020-03-01,4\n")) == [(0, 0)]
+
+
+def test_uneven_rows_dated_by_their_first_day_are_refused(read, tidy):
+    with pytest.raises(DataError, match="'start' says that it begins there"):
+        read(tidy([1, 2, 3], [0, 3, 14], "start,cases"), period="uneven")

@@ -70,6 +70,4 @@ def _first_start(series: Series, previous_end: int | None) -> tuple[int, str]:
 
 
 def covering_note(series: Series, longer: np.ndarray) -> str:
-    return f"the gap before it is covered by each of {plural(longer.sum(), 'row')}: " + spans_text(
-        series.last[longer], series.dated, 0
-    )
+    return f"rows that also cover the gap before them: {spans_text(series.last[longer], series.dated, 0)}"

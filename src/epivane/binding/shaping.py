@@ -131,9 +131,16 @@ class Shaping:
         if self.kind == "count":
             series = totals.without_negatives(series, self._setting("negative", True), self.window.start, False)
         if series.cadence == "uneven" or self.gaps == "accumulate":
+            if self.names_first_day and series.cadence != "week":
+                raise DataError(
+                    f"{series.source}: an uneven row covers the days up to its date, but the name of the column "
+                    f"'{self.timeline.column.name}' says that it begins there. Give each row's last day, with --date."
+                )
             earlier = stamps[stamps < self.window.start]
             return gaps.accumulated(series, int(earlier[-1]) if len(earlier) else None, self.gaps == "accumulate")
-        meaning = self.gaps or (None if self.kind == "count" and series.cadence == "day" else "missing")
+        sampled = self.asked == "day" and periods.spacing(series.last, series.dated) != "day"
+        must_ask = self.kind == "count" and series.cadence == "day" and not sampled
+        meaning = self.gaps or (None if must_ask else "missing")
         is_shifted = series.cadence == "month" or (series.cadence == "week" and self.names_first_day)
         start, end = self._recorded_span() if meaning == "zero" else (stamps[0], stamps[-1])
         span = max(start, self.window.start), min(end, self.window.end)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import PurePath
 
 from epivane.binding.layout import Layout
 from epivane.data.cells import fold, quoted
@@ -46,12 +46,23 @@ def every_supply(layouts: list[Layout], options: DataOptions) -> list[Supply]:
     for layout in [] if supplies else layouts:
         if not layout.numeric:
             raise _nothing_numeric(layout)
-        supplies += [Supply(_request(column.name, options), layout, (column,)) for column in layout.numeric]
-    names = [supply.request.name for supply in supplies]
-    return [
-        replace(supply, request=replace(supply.request, name=_unique_name(supply, names), axes=_axes(supply, options)))
-        for supply in supplies
-    ]
+        others = [quoted(each.name) for each in layout.candidates if each.named and each not in layout.numeric]
+        notes = (f"columns not read as values: {listed(others)}",) if others and not layout.sheet.values else ()
+        for column in layout.numeric:
+            supplies.append(Supply(_request(column.name, options), layout, (column,), notes=notes))
+            notes = ()
+    names = Counter(supply.request.name for supply in supplies)
+    named_apart: dict[str, Supply] = {}
+    for supply in supplies:
+        name = supply.request.name
+        name = name if names[name] == 1 else f"{supply.layout.sheet.name}:{name}"
+        if name in named_apart:
+            raise DataError(
+                f"{supply.layout.sheet.name}: {names[supply.request.name]} columns are named "
+                f"{quoted(supply.request.name)}. Give each its own name, or choose others with --column."
+            )
+        named_apart[name] = replace(supply, request=replace(supply.request, name=name, axes=_axes(supply, options)))
+    return list(named_apart.values())
 
 
 def _request(name: str, options: DataOptions) -> Request:
@@ -60,11 +71,6 @@ def _request(name: str, options: DataOptions) -> Request:
 
 def _axes(supply: Supply, options: DataOptions) -> tuple[str, ...]:
     return tuple(axis for axis, column in options.pairs("axis") if supply.layout.sheet.find(column))
-
-
-def _unique_name(supply: Supply, names: list[str]) -> str:
-    name = supply.request.name
-    return name if names.count(name) == 1 else f"{PurePath(supply.layout.sheet.name).name}:{name}"
 
 
 def requested_supplies(layouts: list[Layout], options: DataOptions, requests: Sequence[Request]) -> list[Supply]:

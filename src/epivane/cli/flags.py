@@ -126,7 +126,7 @@ DATA_FLAGS = (
     )
     + panel(
         "How the file is written (found without these, unless it is ambiguous)",
-        Flag("date_format", str, "dmy, mdy, or a pattern such as %d/%m/%Y.", "FORMAT"),
+        Flag("date_format", str, "dmy, mdy, ymd, or a pattern such as %d/%m/%Y.", "FORMAT"),
         Flag("weeks", str, "How weeks are numbered: iso or mmwr.", "SYSTEM"),
         Flag("decimal", str, "The decimal mark: point or comma.", "MARK"),
         Flag("separator", str, "The character between cells, or tab or space.", "CHARACTER"),

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from typing import Any
 
-_MISSING = {"", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "missing", "#n/a", "<na>", "\\n", "nd"}
+_MISSING = {"", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "missing", "#n/a", "<na>", "nd", "unknown"}
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|totale|totaal|totaux|sum|summe|gesamt|insgesamt|all|overall)\W*", re.I)
 FORMULA_SIGNS = ("=", "+", "-", "@")

@@ -50,7 +50,7 @@ def plain(text: str) -> str:
 
 
 def read_date(text: str, order: str = "dmy") -> Stamp | None:
-    """What a cell names, or None. `order` is 'dmy' or 'mdy', and matters only for the likes of 05/03/2020."""
+    """What a cell names, or None. `order` is 'dmy', 'mdy' or 'ymd', and matters only for the likes of 05/03/2020."""
     if not 5 < len(text) < 50:
         return None
     text = plain(text)
@@ -58,6 +58,8 @@ def read_date(text: str, order: str = "dmy") -> Stamp | None:
         year, month, day = (int(part) for part in found.groups() if part)
         return day_of(year, month, day) if found[1] or 1800 <= year < 2300 else None
     if found := _YEAR_LAST.fullmatch(text):
+        if order == "ymd":
+            return day_of(_year(found[1]), int(found[3]), int(found[4]))
         day, month = (int(found[1]), int(found[3])) if order == "dmy" else (int(found[3]), int(found[1]))
         return day_of(_year(found[4]), month, day)
     if found := _WEEK.fullmatch(text):
@@ -69,7 +71,9 @@ def read_date(text: str, order: str = "dmy") -> Stamp | None:
 
 
 def _named_month(text: str) -> Stamp | None:
-    parts = [part for part in re.findall(r"[a-z]+|\d+|[^-/., ]|,\S", text) if part not in ("st", "nd", "rd", "th", "de")]
+    parts = [
+        part for part in re.findall(r"[a-z]+|\d+|[^-/., ]|,\S", text) if part not in ("st", "nd", "rd", "th", "de")
+    ]
     words, numbers = [part for part in parts if not part.isdecimal()], [part for part in parts if part.isdecimal()]
     month = month_number(words[0]) if len(words) == 1 else None
     if month and len(numbers) == 1 and len(numbers[0]) == 4:
@@ -97,7 +101,16 @@ def is_date(text: str) -> bool:
     """Whether a cell is a date, a week or a month under some reading. Six bare digits could be a count, so are not."""
     if text.isdigit():
         return len(text) == 8 and read_date(text) is not None
-    return len(text) < 50 and bool(read_date(text) or read_date(text, "mdy") or year_and_number(text))
+    if not 5 < len(text) < 50:
+        return False
+    return bool(read_date(text) or read_date(text, "mdy") or year_and_number(text) or short_month(text))
+
+
+def short_month(text: str) -> Stamp | None:
+    """Mar-20 as a month, which is how spreadsheets show one. It could also be the 20th of March."""
+    found = re.fullmatch(r"([a-z]+)[- ](\d\d)", plain(text))
+    month = month_number(found[1]) if found else None
+    return month_of(_year(found[2]), month) if found and month else None
 
 
 def _year(digits: str) -> int:

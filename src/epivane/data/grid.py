@@ -6,7 +6,8 @@ import gc
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import count, islice
+from itertools import compress, count, islice, tee
+from operator import itemgetter
 
 import numpy as np
 
@@ -16,13 +17,15 @@ from epivane.data.sheet import Column, Sheet
 from epivane.errors import DataError, listed
 
 MOST_COLUMNS = 20_000
-_BATCH = 5_000
+_BATCH = 1_000
+_MOST_SHARED = 50_000
 _EDGE = 80  # rows searched for the header, and for footnotes
 
 
 def sheet_of(name: str, rows: Iterable[Row]) -> Sheet:
     """The table among the rows, with a note on everything around it that was left out."""
-    filled = ((line, row) for line, row in enumerate(rows, 1) if "".join(row).strip())
+    rows, copies = tee(rows)
+    filled = compress(enumerate(rows, 1), map(str.strip, map("".join, copies)))
     held = list(islice(filled, _EDGE))
     if not held:
         raise DataError(f"{name} is empty. Save or download it again.")
@@ -55,25 +58,43 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+class _Cells:
+    """One column's cells as codes. A column of identifiers has nothing to share, so its cells are simply kept."""
+
+    def __init__(self) -> None:
+        self.places: dict[str, int] = defaultdict(count().__next__)
+        self.codes: list[np.ndarray] = []
+        self.unshared: list[str] = []
+
+    def add(self, cells: tuple[str, ...]) -> None:
+        if len(self.places) > _MOST_SHARED:
+            self.unshared += cells
+        else:
+            self.codes.append(np.fromiter(map(self.places.__getitem__, cells), np.int32, len(cells)))
+
+    def column(self, name: str, number: int) -> Column:
+        texts = [*self.places, *self.unshared]
+        codes = np.concatenate([*self.codes, np.arange(len(self.places), len(texts), dtype=np.int32)])
+        return Column(name or f"column {number}", texts, codes, named=bool(name))
+
+
 class _Builder:
     def __init__(self, name: str, header: Row) -> None:
         self.name, self.header = name, header
-        self.places: list[dict[str, int]] = [defaultdict(count().__next__) for _ in header]
-        self.codes: list[list[np.ndarray]] = [[] for _ in header]
+        self.cells = [_Cells() for _ in header]
         self.lines: list[np.ndarray] = []
         self.skipped: list[tuple[int, Row]] = []
         self.short: list[int] = []
 
     def add(self, numbered: list[tuple[int, Row]]) -> None:
-        width, header = len(self.header), self.header
-        if any(len(row) != width or row == header for _, row in numbered):
+        rows = list(map(itemgetter(1), numbered))
+        if set(map(len, rows)) != {len(self.header)} or self.header in rows:
             numbered = [(line, fitted) for line, row in numbered if (fitted := self._fitted(line, row))]
-        if not numbered:
-            return
-        lines, rows = zip(*numbered, strict=True)
-        self.lines.append(np.array(lines, np.int32))
-        for cells, places, codes in zip(zip(*rows, strict=True), self.places, self.codes, strict=True):
-            codes.append(np.fromiter(map(places.__getitem__, cells), np.int32, len(cells)))
+            rows = list(map(itemgetter(1), numbered))
+        if rows:
+            self.lines.append(np.fromiter(map(itemgetter(0), numbered), np.int32, len(rows)))
+            for cells, texts in zip(self.cells, zip(*rows, strict=True), strict=True):
+                cells.add(texts)
 
     def _fitted(self, line: int, row: Row) -> Row | None:
         width = len(self.header)
@@ -92,12 +113,8 @@ class _Builder:
     def sheet(self, skipped: list[tuple[int, Row]]) -> Sheet:
         if not self.lines:
             raise DataError(f"{self.name} has no rows of data. It needs a row of column names, and rows below it.")
-        names = [clean(cell) for cell in self.header]
-        columns = [
-            Column(name or f"column {index}", list(places), np.concatenate(codes), named=bool(name))
-            for index, (name, places, codes) in enumerate(zip(names, self.places, self.codes, strict=True), 1)
-            if name or any(text.strip() for text in places)
-        ]
+        columns = [cells.column(clean(self.header[index]), index + 1) for index, cells in enumerate(self.cells)]
+        columns = [column for column in columns if column.named or any(map(str.strip, column.raw_texts))]
         sheet = Sheet(self.name, columns, np.concatenate(self.lines))
         if left_out := sorted(skipped + self.skipped):
             shown = [f"{line} ({quoted(clean(' '.join(row)), 30)})" for line, row in left_out]

@@ -17,7 +17,7 @@ TIME_NAME = re.compile(
     re.I,
 )
 _UNITS = re.compile(r"[(\[#].*|.*[%/].*|-+|units?|n|count|number|persons|people|text|[ymd-]{6,}", re.I)
-_PROSE = re.compile(r"[*#†‡¹²³©(\[`].*|.*:.*|(sources?|notes?|quelle|end)\b.*|(\S+ ){3,}\S+", re.I)
+_MARKED = re.compile(r"[*#†‡¹²³©(\[`].*|.*:.*|(sources?|notes?|quelle|end)\b.*", re.I)
 _WIDEST = 60  # columns looked at; more add nothing
 
 
@@ -68,20 +68,32 @@ def find_header(rows: list[Row]) -> tuple[int | None, int]:
     for index, row in enumerate(rows[:30]):
         if _is_data(kinds[index], typed) and "date" in typed.values() and widths[index] > 1:
             break
-        if len(across := dates_across(row)) >= 2 and all(typed.get(at) != "date" for at in across):
+        across = dates_across(row)
+        could_be_counts = _is_data(kinds[index], typed) and any(_is_names(each, typed) for each in kinds[:index])
+        if across and not could_be_counts and all(typed.get(at) != "date" for at in across):
             return index, index + 1
     start = next((i for i in range(len(rows)) if _begins_data(kinds, i, typed)), len(rows))
     scores = {i: _score(rows[i], kinds[i], typed) + i / 1000 for i in range(start) if widths[i] > (usual - 1) / 2}
-    scores = {i: score for i, score in scores.items() if any(rows[i][at].strip() for at in typed if at < len(rows[i]))}
+    scores = {i: score for i, score in scores.items() if _could_name(kinds[i], typed)}
     if not scores:
         return None, next((i for i in range(start) if widths[i] >= usual), start)
     top = max(scores, key=lambda index: scores[index])
-    units = top + 1 < start and not {"date", "number"} & set(kinds[top + 1]) and not _has_digits(rows[top + 1], typed)
-    return top, top + 1 + units
+    return top, top + 1 + (top + 1 < start and _is_units(rows[top + 1], typed))
 
 
-def _has_digits(row: Row, typed: dict[int, str]) -> bool:
-    return any(re.match(r"\s*\d", row[index]) for index in typed if index < len(row))
+def _could_name(kinds: list[str], typed: dict[int, str]) -> bool:
+    return any(kinds[index] for index in typed if index < len(kinds)) and not _has_its_date(kinds, typed)
+
+
+def _has_its_date(kinds: list[str], typed: dict[int, str]) -> bool:
+    return any(kind == "date" == typed.get(index) for index, kind in enumerate(kinds))
+
+
+def _is_units(row: Row, typed: dict[int, str]) -> bool:
+    """Words, or a rule of dashes, where the numbers and dates belong."""
+    cells = [clean(row[index]) for index in typed if index < len(row)]
+    worded = any(_kind(cell) == "text" or "--" in cell for cell in cells)
+    return worded and not any(cell[:1].isdigit() or _kind(cell) in ("date", "number") for cell in cells)
 
 
 def _is_data(kinds: list[str], typed: dict[int, str]) -> bool:
@@ -94,8 +106,7 @@ def _begins_data(kinds: list[list[str]], index: int, typed: dict[int, str]) -> b
     if not _is_data(kinds[index], typed):
         return False
     named_before = any(_is_names(row, typed) and len(row) > 1 for row in kinds[:index])
-    dated = any(kind == "date" == typed.get(at) for at, kind in enumerate(kinds[index]))
-    if named_before and (dated or "date" not in typed.values()):
+    if named_before and (_has_its_date(kinds[index], typed) or "date" not in typed.values()):
         return True
     following = kinds[index + 1 : index + 8]
     return not any(_is_names(a, typed) and _is_data(b, typed) for a, b in zip(following, following[1:], strict=False))
@@ -130,15 +141,18 @@ def _is_footer(row: list[str], above: list[list[str]], typed: dict[int, str], wi
     kinds = _kinds(row)
     if not filled:
         return True
-    if any(kind == "date" == typed.get(index) for index, kind in enumerate(kinds)) and len(row) >= width:
+    if _has_its_date(kinds, typed) and len(row) >= width:
         return False
     index, first = next(((i, cell) for i, cell in filled if is_total(cell)), filled[0])
     if _kind(first) != "text" or any(other[index : index + 1] == [first] for other in above):
         return False
     if is_total(first):
         return True
-    if index in typed and re.match(r"\d", first) and not _PROSE.fullmatch(first):
+    is_prose = bool(_MARKED.fullmatch(first)) or len(first.split()) > 3
+    if index in typed and first[0].isdigit() and (len(filled) > 1 or not is_prose):
         return False  # a mistyped date or number, which is for the user to correct
     if index in typed:
-        return bool(_PROSE.fullmatch(first)) or (len(filled) == 1 and width > 1 and index == 0)
-    return bool(_PROSE.fullmatch(first)) and (len(filled) == 1 or len(row) != width or "number" not in kinds)
+        return is_prose or (len(filled) == 1 and width > 1 and index == 0)
+    if "date" in typed.values() and len(row) == width and not _MARKED.fullmatch(first):
+        return False  # perhaps a person with no date, who is reported as such
+    return is_prose and (len(filled) == 1 or len(row) != width or "number" not in kinds)

@@ -8,7 +8,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from epivane.data.dates import is_date
@@ -41,7 +41,7 @@ def text_rows(content: Content, options: DataOptions) -> tuple[Iterator[list[str
         if re.match(pattern, "".join(sample[:20])[:2000]):
             raise DataError(f"{content.name} is {what}. Save the data as CSV, xlsx, ods or Parquet.")
     separator = _chosen_separator(options.separator) if options.separator else _separator(sample)
-    return _rows(content, encoding, separator), separator
+    return chain.from_iterable(_batches(content, encoding, separator)), separator
 
 
 def _lines(content: Content, encoding: str) -> Iterable[str]:
@@ -109,17 +109,24 @@ def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _rows(content: Content, encoding: str, separator: str) -> Iterator[list[str]]:
+def _batches(content: Content, encoding: str, separator: str) -> Iterator[list[list[str]]]:
     reader, count = _reader(_lines(content, encoding), separator), 0
     try:
-        for row in reader:
+        while batch := list(islice(reader, 1000)):
+            count += len(batch)
+            yield batch
+    except csv.Error:
+        count = -1
+    if reader.line_num > count:
+        _require_closed_quotes(content, encoding, separator)
+
+
+def _require_closed_quotes(content: Content, encoding: str, separator: str) -> None:
+    """A cell ran over several lines. If a stray quotation mark did that, it swallowed rows; a strict pass tells."""
+    count = 0
+    try:
+        for _ in _reader(_lines(content, encoding), separator, strict=True):
             count += 1
-            yield row
-        if reader.line_num > count:
-            # A cell ran over several lines. If a stray quote did that, it swallowed rows; a strict pass tells.
-            count = 0
-            for _ in _reader(_lines(content, encoding), separator, strict=True):
-                count += 1
     except csv.Error:
         raise DataError(
             f"{content.name}, row {count + 1}: a quotation mark is not closed, or a cell is far too long. "

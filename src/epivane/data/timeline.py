@@ -17,6 +17,7 @@ from epivane.data.sheet import Column, Sheet
 from epivane.errors import DataError
 
 Reader = Callable[[str], Stamp | None]
+_ORDERS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _WEEKLY = re.compile(r"week|woche|semaine|semana|wk|mmwr|epi|(?<![a-z])kw", re.I)
 _MONTHLY = re.compile(r"month|monat|mois|(?<![a-z])mes|yyyymm", re.I)
 _STARTING = re.compile(r"start|begin|commenc|first|debut|début|inicio|(?<![a-z])(from|w/?c|week.?of)(?![a-z])", re.I)
@@ -76,22 +77,48 @@ def _reader(sheet: Sheet, column: Column, texts: list[str], options: DataOptions
         return 2 * sum(read(text) is not None for text in sample) > len(sample)
 
     order = (options.date_format or "").lower()
-    if order and order not in ("dmy", "mdy"):
+    if order and order not in _ORDERS:
         formatted = _formatted(options.date_format or "")
         # With several files, the format is for those that need one.
         if mostly(formatted) or not mostly(lambda text: re.match(r"\d{4}-\d\d-\d\d", text)):
             return formatted, True, f"dates read as {options.date_format}"
+    if mostly(dates.short_month):
+        return _short_months(sheet, column, texts), True, ""
     if mostly(dates.year_and_number):
         return _weeks_or_months(sheet, column, texts, options)
     if not mostly(dates.serial_day) and mostly(lambda text: dates.is_date(text) or dates.serial_day(text)):
-        order = order if order in ("dmy", "mdy") else _order(sheet, column)
-        note = {"dmy": "dates read day first", "mdy": "dates read month first", "": ""}[order]
+        if order not in _ORDERS:
+            order = _order(sheet, column)
+            _rule_out_year_first(sheet, column, texts, order)
+        note = f"dates read {_ORDERS[order]} first" if order else ""
         return lambda text: dates.read_date(text, order or "dmy") or dates.serial_day(text), True, note
     if mostly(dates.serial_day):
         return lambda text: dates.serial_day(text) or _year_first(text), True, "dates read as spreadsheet day numbers"
     if mostly(dates.whole_number):
         return _numbered(sheet, column)
     return dates.read_date, True, ""
+
+
+def _short_months(sheet: Sheet, column: Column, texts: list[str]) -> Reader:
+    steps = np.diff(sorted({stamp.day for text in texts if (stamp := dates.short_month(text))}))
+    if len(steps) and np.median(steps) <= 62:
+        return dates.short_month
+    raise DataError(
+        f"{sheet.place(0, column)}: {quoted(texts[0])} could be a month and a year, or a day with no year. "
+        "Write the year in full, or give --date-format %b-%y if these are months."
+    )
+
+
+def _rule_out_year_first(sheet: Sheet, column: Column, texts: list[str], order: str) -> None:
+    """20-03-05 and 20-03-06 are a year apart with the day first, and a day apart with the year first."""
+    chosen, other = ([dates.read_date(text, each) for text in texts] for each in (order or "dmy", "ymd"))
+    if all(other) and any(chosen):
+        span, other_span = (np.ptp([stamp.day for stamp in stamps if stamp]) for stamps in (chosen, other))
+        if other_span < span / 2:
+            raise DataError(
+                f"{sheet.place(0, column)}: {quoted(texts[0])} could begin or end with its year. "
+                f"Give --date-format ymd or --date-format {order or 'dmy'}."
+            )
 
 
 def _year_first(text: str) -> Stamp | None:
@@ -103,7 +130,7 @@ def _formatted(pattern: str) -> Reader:
         for letters, code in (("yyyy", "%Y"), ("yy", "%y"), ("mmm", "%b"), ("mm?", "%m"), ("dd?", "%d")):
             pattern = re.sub(f"(?<!%){letters}", code, pattern, flags=re.I)
     if not re.search("%[Yy]", pattern) or not re.search("%[mbBj]", pattern):
-        raise DataError("--date-format takes dmy, mdy, or a pattern with a year and a month, such as %d/%m/%Y.")
+        raise DataError("--date-format takes dmy, mdy, ymd, or a pattern with a year and a month, such as %d/%m/%Y.")
 
     def read(text: str) -> Stamp | None:
         for form in (text, dates.plain(text)):

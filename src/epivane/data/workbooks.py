@@ -46,7 +46,13 @@ def _named(names: list[str], wanted: tuple[str, ...], file: str) -> list[str]:
 
 
 def _sheet(book: Any, file: str, name: str) -> Sheet:
-    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    sheet = book.get_sheet_by_name(name)
+    rows = sheet.to_python(skip_empty_area=False)
+    # A date or a label merged down several rows belongs to each. A number would be counted several times.
+    for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or []:
+        if left == right and top < len(rows) and left < len(rows[top]) and not is_number(as_text(rows[top][left])):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
     label = f"{file}, sheet {quoted(name)}" if len(book.sheet_names) > 1 else file
     return sheet_of(label, ([as_text(cell) for cell in row] for row in rows))
 
