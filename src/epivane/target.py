@@ -1,1 +1,67 @@
-"""A density for the samplers."""
+"""A density for the samplers, with no epidemiology in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Arrow(NamedTuple):
+    """How a vector divides: `shared` coordinates, then a (local, groups) block in row order.
+
+    Given the shared coordinates the groups are independent, so the Hessian has the shape of an arrowhead.
+    """
+
+    shared: int
+    local: int = 0
+    groups: int = 0
+
+    @property
+    def size(self) -> int:
+        return self.shared + self.local * self.groups
+
+    def split(self, x: Any) -> tuple[Any, Any]:
+        return x[..., : self.shared], x[..., self.shared :].reshape((*x.shape[:-1], self.local, self.groups))
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """An exact density that JAX can trace: `function(x, data)` gives the log prior and the log likelihood.
+
+    Its vector is padded, so that problems of similar size share compiled code; the target's own coordinates are at
+    the positions `live`, and the others are held at zero. Functions with one `key` differ only in their `data`.
+    """
+
+    function: Callable[[Any, Any], tuple[Any, Any]]
+    data: Any
+    key: str
+    arrow: Arrow
+    live: np.ndarray
+
+
+class Estimate(NamedTuple):
+    """For each point: its log prior, the log of an unbiased estimate of its likelihood, and what came with that."""
+
+    log_prior: np.ndarray
+    log_likelihood: np.ndarray
+    latent: np.ndarray  # one row for each point, to be kept with it
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A posterior in unconstrained coordinates. Points are the rows of an array; the prior includes the Jacobian."""
+
+    arrow: Arrow
+    draw: Callable[[int, np.random.Generator], np.ndarray]  # from the prior
+    restore: Callable[[np.ndarray], dict[str, np.ndarray]]  # points in the user's terms, with the draws last
+    smooth: Smooth | None = None
+    estimate: Callable[[np.ndarray, np.random.Generator], Estimate] | None = None
+    # The same posterior in other coordinates that may suit these draws, each with the draws moved into them.
+    alternatives: Callable[[np.ndarray], list[tuple[Target, np.ndarray]]] = lambda _: []
+
+    @property
+    def size(self) -> int:
+        return self.arrow.size

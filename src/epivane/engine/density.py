@@ -1,0 +1,150 @@
+"""A problem as a Target with a compiled density and gradient."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epivane.binding.problem import BoundStream, Problem
+from epivane.engine import rows as observation
+from epivane.engine.exact import counting_streams, known_trajectory, transition_densities
+from epivane.engine.motion import Motion
+from epivane.engine.space import Space, likelihood_roots
+from epivane.graph.nodes import PARAMETER, STATE
+from epivane.graph.priors import Centring
+from epivane.graph.values import Values
+from epivane.maths.backend import Array, Backend
+from epivane.target import Smooth, Target
+
+
+def padded_length(length: int, least: int = 32) -> int:
+    """The next of 32, 48, 64, 96, 128, 192 and so on: lengths that round alike share compiled code."""
+    size = least
+    while size < length:
+        size = size * 3 // 2 if size & (size - 1) == 0 else size * 4 // 3
+    return size
+
+
+class Data(NamedTuple):
+    """The run-time arguments of the compiled density."""
+
+    fixed: dict[int, Array]  # every node that no parameter affects, worked out beforehand
+    live: list[Array]  # for each prior, which of its padded coordinates are in use
+    centrings: list[Centring | None]
+    streams: list[tuple[observation.Periods, observation.Cells]]
+    known: dict[str, Array]  # the series, when the data fix them
+    days: Array
+    steps: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """`steps` is the solver's steps a day. `room` pads for at least that many days, so that longer runs fit too."""
+
+    problem: Problem
+    steps: int = 1
+    room: int = 0
+
+    def target(self, space: Space | None = None) -> Target:
+        space = space or Space(self.problem, self.problem.days)
+        centrings: list[Centring | None] = []
+        for i, (unknown, block) in enumerate(zip(self.problem.unknowns, self._padded.blocks, strict=True)):
+            padding = [(0, block.shape[0] - space.blocks[i].shape[0])] + [(0, 0)] * (len(block.shape) - 1)
+            centrings.append(Centring(*(np.pad(x, padding) for x in space.centring(i))) if unknown.recentres else None)
+        live = np.flatnonzero(self._padded.pack([mask[..., None] for mask in self._data.live], 1)[0])
+        return Target(
+            arrow=space.arrow,
+            draw=space.from_prior,
+            restore=lambda points: space.restore(points)[0],
+            smooth=Smooth(self._traced, self._data._replace(centrings=centrings), self._key, self._padded.arrow, live),
+            alternatives=lambda points: [(self.target(other), moved) for other, moved in space.recentred(points)],
+        )
+
+    def with_steps(self, steps: int) -> Density:
+        return replace(self, steps=steps)
+
+    @cached_property
+    def _padded(self) -> Space:
+        return Space(self.problem, padded_length(max(self.problem.days, self.room)))
+
+    @cached_property
+    def _known(self) -> dict[str, np.ndarray]:
+        trajectory = known_trajectory(self.problem)
+        return {} if trajectory is None else {name: x[..., 0] for name, x in trajectory.series.items()}
+
+    @cached_property
+    def _streams(self) -> list[BoundStream]:
+        counting = list(counting_streams(self.problem).values()) if self._known else []
+        return [stream for stream in self.problem.observed if stream not in counting]
+
+    @cached_property
+    def _capacity(self) -> int:
+        """Steps that the solver can record; for an ODE, with room to refine them."""
+        problem, length = self.problem, self._padded.days
+        if problem.model.dynamics != "ode":
+            return length * self.steps
+        spare = 1024 // int(np.prod(problem.graph.shape(problem.model.strata)))
+        return padded_length(max(problem.days * self.steps, 2 * length, spare))
+
+    @cached_property
+    def _key(self) -> str:
+        problem, motion = self.problem, Motion(self.problem, Backend())
+        streams = [(each.family, each.args, each.axes) for each in self._streams]
+        dynamics = problem.model.dynamics, problem.model.rest, motion.moves, problem.initial, problem.rates, problem.arrivals
+        sizes = self._capacity, self._padded.days, self._padded.blocks, [len(each) for each in problem.labels.values()]
+        graph = problem.graph.signature(likelihood_roots(problem))
+        return repr((graph, problem.unknowns, streams, dynamics, problem.arrival_times, sizes))
+
+    @cached_property
+    def _data(self) -> Data:
+        problem, b, length = self.problem, Backend(batch=0), self._padded.days
+
+        def lengthened(x: np.ndarray, mode: Any = "edge") -> np.ndarray:
+            return np.pad(x, [(0, length - problem.days)] + [(0, 0)] * (x.ndim - 1), mode)
+
+        # Binding has made sure that no row with data reads a missing input.
+        leaves = {node: np.nan_to_num(x, nan=1.0) for node, x in problem.leaves(problem.days, b).items()}
+        values = Values(problem.graph, b, leaves)
+        roots = [*Motion(problem, b).drivers, *problem.initial.values(), *problem.arrival_times]
+        roots += [arg for each in (*problem.unknowns, *self._streams) for arg in each.args]
+        nodes = problem.graph.frontier([*roots, problem.lowering.day], lambda node: bool(node.needs & {PARAMETER, STATE}))
+        fixed = {n: lengthened(values[n]) if problem.is_series(n) else np.asarray(values[n], float) for n in nodes}
+        live = [
+            (np.arange(block.shape[0]) < unknown.length(problem.days)).reshape((-1,) + (1,) * (len(block.shape) - 1))
+            for unknown, block in zip(problem.unknowns, self._padded.blocks, strict=True)
+        ]
+        streams = []
+        for stream in self._streams:
+            rows = stream.rows[stream.seen_rows]
+            usual = max(1, int(np.median(np.diff(stream.rows.last))) if len(stream.rows) > 1 else 1)
+            size = padded_length(max(len(rows), -(-max(problem.days, self.room) // usual) if self.room else 0), 16)
+            streams.append((observation.periods(rows, length, size), observation.cells(stream, stream.seen_rows, b, size)))
+        known = {name: lengthened(x, "constant") for name, x in self._known.items()}
+        return Data(fixed, live, [], streams, known, np.int32(problem.days), np.int32(self.steps))
+
+    def _traced(self, x: Array, data: Data) -> tuple[Array, Array]:
+        from epivane.engine.adjoint import Solver
+        from epivane.engine.tracing import Tracing
+
+        problem, graph, b = self.problem, self.problem.graph, Tracing()
+        xp, values, motion = b.xp, Values(graph, b, data.fixed), Motion(problem, b)
+        densities = self._padded.constrain(values, x, [each or Centring() for each in data.centrings])
+        log_prior = sum(xp.where(live, each, 0.0).sum() for live, each in zip(data.live, densities, strict=True))
+        series, log_likelihood = data.known, xp.zeros(())
+        if series:
+            for density in transition_densities(motion, values, series).values():
+                real = (xp.arange(len(density)) < data.days).reshape((-1,) + (1,) * (density.ndim - 1))
+                log_likelihood += xp.where(real, density, 0.0).sum()
+        elif motion.moves:
+            reached = graph.reach(arg for stream in self._streams for arg in stream.args)
+            wanted = [name for name in (*problem.initial, *problem.rates) if problem.paths[name] in reached]
+            series, lowest = Solver(motion, wanted, self._padded.days, self._capacity).solve(values, data.days, data.steps)
+            log_prior += xp.where(lowest >= 0, 0.0, -xp.inf)
+        values.known |= {problem.paths[name]: each for name, each in series.items()}
+        for stream, (periods, cells) in zip(self._streams, data.streams, strict=True):
+            args = observation.row_values(problem, stream.args, values, periods)
+            log_likelihood += observation.log_likelihood(stream, b, cells, args).sum()
+        return log_prior, log_likelihood

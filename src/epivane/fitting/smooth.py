@@ -1,0 +1,164 @@
+"""Fitting a problem whose likelihood is exact: search, sample, and do what an expert would when that fails."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from epivane.binding.job import Settings
+from epivane.binding.problem import Problem
+from epivane.engine.density import Density
+from epivane.engine.paths import Trajectory
+from epivane.fitting.steps import LADDER, TOLERANCE, enough_steps
+from epivane.fitting.verdict import LEAST_ESS, MOST_DIVERGENT, Verdict, judge
+from epivane.graph.draws import generator
+from epivane.inference.gradients import Gradients
+from epivane.inference.metropolis import MOST_THIN, Metropolis
+from epivane.inference.nuts import Nuts
+from epivane.inference.sample import Sample
+from epivane.inference.search import Mode, find_modes, near_modes
+from epivane.inference.smc import tempered_smc
+from epivane.inference.watch import Watch
+
+SMC_UP_TO = 30  # parameters
+_AIMS = (0.8, 0.93, 0.98)  # acceptance rates; a higher one means a smaller step
+_FEW_DIVERGENT = 0.002  # tolerated, but worth one more try with a smaller step
+_SEPARATE = 1.4  # an R-hat that no longer run will mend
+_MOST_GRADIENTS = 30_000_000  # times 20 over the number of parameters, in one attempt
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    sampler: str
+    sample: Sample
+    draws: dict[str, np.ndarray]
+    verdict: Verdict
+    steps: int = 1
+    story: tuple[str, ...] = ()
+    trajectory: Trajectory | None = None
+
+
+@dataclass(eq=False)
+class SmoothFit:
+    problem: Problem
+    settings: Settings
+    watch: Watch
+    guesses: np.ndarray  # points to search from
+    room: int = 0
+    story: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.rng = generator(self.settings.seed, "sampler")
+        self.density = Density(self.problem, self.problem.model.steps or 1, self.room)
+
+    def run(self) -> Outcome:
+        """Fit, and fit again with a finer solver whenever the posterior draws show that they need one."""
+        for attempt in range(3):
+            outcome = self._sample(self.search())
+            count, steps = outcome.sample.points[..., 0].size, self.density.steps
+            needed = enough_steps(self.problem, outcome.draws, count, steps)
+            if needed == steps:
+                break
+            if needed is None or attempt == 2 or self.watch.expired:
+                problem = f"the solver is not accurate enough at {steps} steps a day (some rates may be far too fast)"
+                outcome = replace(outcome, verdict=replace(outcome.verdict, problems=(*outcome.verdict.problems, problem)))
+                break
+            needed = enough_steps(self.problem, outcome.draws, count, needed, TOLERANCE / 3) or needed
+            self.story.append(f"The posterior draws needed a finer solver, so the fit was repeated at {needed} steps a day.")
+            self.density = self.density.with_steps(needed)
+        return replace(outcome, steps=self.density.steps, story=tuple(self.story))
+
+    def search(self) -> list[Mode]:
+        """Find the modes, with the solver refined until it is accurate around them."""
+        guesses, near = self.guesses, False
+        while True:
+            self.watch.begin("Compiling")
+            target = self.density.target()
+            gradients = Gradients(target)
+            modes = find_modes(target, gradients, guesses, self.rng, self.watch, draws=not near)
+            typical = target.restore(near_modes(gradients, modes, 24, self.rng))
+            steps = self.density.steps
+            needed = enough_steps(self.problem, typical, 24, steps, TOLERANCE / 4) or LADDER[-1]
+            if needed <= steps or self.watch.expired:
+                self.guesses = np.array([mode.laplace.mean for mode in modes])
+                return modes
+            # A far too coarse solver may have misplaced the modes altogether, so then the search starts afresh.
+            self.density, near = self.density.with_steps(min(needed, 4 * steps)), needed <= 4 * steps
+            guesses = np.array([mode.laplace.mean for mode in modes])
+
+    def _sample(self, modes: list[Mode]) -> Outcome:
+        if self.settings.sampler == "smc":
+            return self._smc()
+        if self.settings.sampler == "metropolis":
+            return self._metropolis(modes)
+        outcome = self._nuts(modes)
+        if self._final(outcome) or self.settings.sampler == "nuts" or outcome.sample.target.size > SMC_UP_TO:
+            return outcome
+        self.story.append(f"NUTS did not converge ({outcome.verdict.problems[0]}), so tempered SMC took over.")
+        return self._smc()
+
+    def _judged(self, sampler: str, sample: Sample) -> Outcome:
+        draws = sample.restored()
+        return Outcome(sampler, sample, draws, judge(sample, draws))
+
+    def _final(self, outcome: Outcome) -> bool:
+        """Whether nothing more should be tried: all is well, time is up, or so few draws can never pass."""
+        few = self.settings.chains * self.settings.draws < 1.5 * LEAST_ESS
+        return not outcome.verdict.problems or self.watch.expired or few
+
+    def _longer(self, thin: int, verdict: Verdict, most: int) -> int:
+        """The thinning at which the next run should pass comfortably."""
+        if self.settings.thin is not None:
+            return thin
+        return int(min(most, np.ceil(thin * np.clip(3 * LEAST_ESS / verdict.ess, 2, 6))))
+
+    def _nuts(self, modes: list[Mode]) -> Outcome:
+        settings, target = self.settings, self.density.target()
+        gradients = Gradients(target)
+        starts = near_modes(gradients, modes, settings.chains, self.rng)
+        chains = Nuts(target, starts, modes[0].laplace, self.rng, self.watch)
+        chains.recentre(near_modes(gradients, modes[:1], 60, self.rng))
+        thin, care = settings.thin or 1, 0
+        for attempt in range(3):
+            chains.warm_up(_AIMS[care], settings.warmup)
+            outcome = self._judged("nuts", chains.run(settings.draws, thin))
+            verdict = outcome.verdict
+            doubtful = not attempt and verdict.divergent > _FEW_DIVERGENT and not self.watch.expired
+            separate = verdict.r_hat > _SEPARATE and target.size <= SMC_UP_TO
+            if (self._final(outcome) and (verdict.problems or not doubtful)) or separate or attempt == 2:
+                break
+            changes = ["a longer warm-up"]
+            if verdict.divergent > min(_FEW_DIVERGENT, MOST_DIVERGENT):
+                care += 1
+                changes.append("a smaller step")
+            each = outcome.sample.stats["n_steps"].sum() / thin * max(1, target.size / 20)
+            if verdict.problems and (attempt or verdict.ess < 2 * LEAST_ESS):
+                before, thin = thin, self._longer(thin, verdict, max(thin, int(_MOST_GRADIENTS / each)))
+                changes += [f"a run {thin} times as long"] * (thin > before)
+            why = verdict.problems[0] if verdict.problems else f"{verdict.divergent:.1%} of the draws diverged"
+            self.story.append(f"NUTS was run again with {' and '.join(changes)}, because {why}.")
+        return outcome
+
+    def _metropolis(self, modes: list[Mode]) -> Outcome:
+        settings, target = self.settings, self.density.target()
+        starts = near_modes(Gradients(target), modes, settings.chains, self.rng)
+        chains = Metropolis(target, starts, modes[0].laplace, self.rng, self.watch)
+        suggested = chains.warm_up(settings.warmup)
+        thin = settings.thin or suggested
+        while True:
+            outcome = self._judged("metropolis", chains.run(settings.draws, thin))
+            before, thin = thin, self._longer(thin, outcome.verdict, MOST_THIN)
+            if self._final(outcome) or thin <= before or outcome.verdict.r_hat > _SEPARATE:
+                return outcome
+            self.story.append(f"Metropolis was run again, keeping one draw in {thin}, because {outcome.verdict.problems[0]}.")
+
+    def _smc(self) -> Outcome:
+        settings = self.settings
+        for effort in (1, 4):
+            sample = tempered_smc(self.density.target(), settings.chains, settings.draws, effort, self.rng, self.watch)
+            outcome = self._judged("smc", sample)
+            if self._final(outcome) or effort > 1:
+                break
+            self.story.append(f"SMC was run again with four times the moves, because {outcome.verdict.problems[0]}.")
+        return outcome

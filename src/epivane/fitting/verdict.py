@@ -1,0 +1,65 @@
+"""Whether draws can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epivane.graph.draws import Draws
+from epivane.inference.sample import Sample
+from epivane.results.convergence import convergence
+
+MOST_R_HAT = 1.01
+CHANCE_R_HAT = 1.05  # which one in a hundred elements of an indexed parameter may reach
+LEAST_ESS = 400
+MOST_DIVERGENT = 0.01
+
+
+@dataclass(frozen=True)
+class Verdict:
+    problems: tuple[str, ...] = ()
+    r_hat: float = np.nan  # the worst of each
+    ess_bulk: float = np.nan
+    ess_tail: float = np.nan
+    divergent: float = 0.0  # as a share of the draws
+
+    @property
+    def ess(self) -> float:
+        return float(np.nan_to_num(min(self.ess_bulk, self.ess_tail), nan=1.0))
+
+    def figures(self) -> dict[str, Any]:
+        return {name: float(x) if np.isfinite(x) else None for name, x in vars(self).items() if name != "problems"}
+
+
+def judge(sample: Sample, draws: Draws) -> Verdict:
+    chains, length = sample.points.shape[:2]
+    problems, worst = [], {}
+    for name, value in draws.items():
+        x = value.reshape(-1, chains, length)
+        if len(x) > 1 or value.ndim > 1:  # a walk's first block may be a fixed number
+            moving = x.max((1, 2)) - x.min((1, 2)) > 1e-9 * (1 + np.abs(x[:, 0, 0]))
+            x = x[moving] if moving.any() else x[:0]
+        if len(x):
+            r_hat, bulk, tail = convergence(x)
+            excused = np.sort(r_hat)[len(x) - 1 - len(x) // 100] <= MOST_R_HAT and r_hat.max() <= CHANCE_R_HAT
+            worst[name] = (r_hat.max(), bulk.min(), tail.min(), excused)
+    divergent = float(np.mean(sample.stats.get("diverging", 0.0)))
+    if not worst:
+        return Verdict(("the draws never moved",) if length > 1 or chains > 1 else ("one draw is too few to judge",))
+    r_hats, bulks, tails, excused = (np.array(each) for each in zip(*worst.values(), strict=True))
+    names, sizes = list(worst), np.minimum(bulks, tails)
+    if np.isnan(sizes).any():
+        problems.append(f"the effective sample size of {names[int(np.argmax(np.isnan(sizes)))]} is undefined")
+    else:
+        if not excused.all():
+            i = int(np.argmax(np.where(excused, 0, r_hats)))
+            problems.append(f"the chains disagree on {names[i]} (R-hat {r_hats[i]:.3f}, over {MOST_R_HAT})")
+        if sizes.min() < LEAST_ESS:
+            problems.append(f"{names[int(np.argmin(sizes))]} has {sizes.min():.0f} effective draws, under {LEAST_ESS}")
+    if divergent > MOST_DIVERGENT:
+        problems.append(f"{divergent:.1%} of the draws diverged")
+    if sample.facts.get("temperature", 1) < 1:
+        problems.append("tempering stopped before it reached the posterior")
+    return Verdict(tuple(problems), r_hats.max(), bulks.min(), tails.min(), divergent)

@@ -1,0 +1,132 @@
+"""Maps from a sampler's round coordinates z to a target's x."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epivane.target import Arrow
+
+FEATURES = 48
+
+
+def spectral(matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """A function of symmetric matrices, through their eigenvalues."""
+    values, vectors = np.linalg.eigh((matrix + matrix.mT) / 2)
+    return (vectors * function(values)[..., None, :]) @ vectors.mT
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """x = mean + L z, where L is an arrowhead: each group depends on its own z and on the shared ones."""
+
+    arrow: Arrow
+    mean: np.ndarray
+    shared: np.ndarray  # (shared, shared)
+    local: np.ndarray  # (groups, local, local)
+    cross: np.ndarray  # (groups, local, shared)
+
+    @classmethod
+    def diagonal(cls, arrow: Arrow, mean: np.ndarray | float = 0.0, scale: np.ndarray | float = 1.0) -> Linear:
+        shared, local = arrow.split(np.broadcast_to(scale, arrow.size).astype(float))
+        blocks = local.T[:, :, None] * np.eye(arrow.local)
+        return cls(arrow, mean + np.zeros(arrow.size), np.diag(shared), blocks, np.zeros((*blocks.shape[:2], arrow.shared)))
+
+    def parts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Points as (points, shared) and (groups, points, local)."""
+        shared, local = self.arrow.split(points)
+        return shared, local.transpose(2, 0, 1)
+
+    def joined(self, shared: np.ndarray, local: np.ndarray) -> np.ndarray:
+        return np.concatenate([shared, local.transpose(1, 2, 0).reshape(len(shared), -1)], 1)
+
+    def times(self, z: np.ndarray) -> np.ndarray:
+        if not self.arrow.groups:
+            return z @ self.shared.T
+        shared, local = self.parts(z)
+        return self.joined(shared @ self.shared.T, local @ self.local.mT + shared @ self.cross.mT)
+
+    def forward(self, z: np.ndarray) -> np.ndarray:
+        return self.mean + self.times(z)
+
+    def inverse(self, x: np.ndarray) -> np.ndarray:
+        shared, local = self.parts(x - self.mean)
+        shared = np.linalg.solve(self.shared, shared.T).T
+        return self.joined(shared, np.linalg.solve(self.local, (local - shared @ self.cross.mT).mT).mT)
+
+    def pull(self, gradient: np.ndarray) -> np.ndarray:
+        """A gradient in x as one in z."""
+        if not self.arrow.groups:
+            return gradient @ self.shared
+        shared, local = self.parts(gradient)
+        return self.joined(shared @ self.shared + (local @ self.cross).sum(0), local @ self.local)
+
+    def then(self, inner: Linear) -> Linear:
+        """The map that applies `inner` to z first."""
+        cross = self.cross @ inner.shared + self.local @ inner.cross
+        return Linear(self.arrow, self.forward(inner.mean[None])[0], self.shared @ inner.shared, self.local @ inner.local, cross)
+
+    def at(self, mean: np.ndarray) -> Linear:
+        return replace(self, mean=mean)
+
+    @property
+    def log_volume(self) -> float:
+        return float(np.linalg.slogdet(self.shared)[1] + np.linalg.slogdet(self.local)[1].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Bend:
+    """x = y + features(y) @ shift, which straightens a curved ridge.
+
+    No feature changes along any shift, so the map is undone by subtracting and keeps volume: it has no Jacobian.
+    A feature is a hyperbola, which is quadratic near the draws and only linear far from them.
+    """
+
+    project: np.ndarray  # (features, size)
+    bias: np.ndarray
+    shift: np.ndarray  # (features, size)
+
+    def _argument(self, points: np.ndarray) -> np.ndarray:
+        return points @ self.project.T + self.bias
+
+    def offset(self, points: np.ndarray) -> np.ndarray:
+        return np.sqrt(1 + self._argument(points) ** 2) @ self.shift
+
+    def pull(self, points: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        argument = self._argument(points)
+        return gradient + ((gradient @ self.shift.T) * argument / np.sqrt(1 + argument**2)) @ self.project
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    linear: Linear
+    bend: Bend | None = None
+
+    def forward(self, z: np.ndarray) -> np.ndarray:
+        y = self.linear.forward(z)
+        return y if self.bend is None else y + self.bend.offset(y)
+
+    def inverse(self, x: np.ndarray) -> np.ndarray:
+        return self.linear.inverse(x if self.bend is None else x - self.bend.offset(x))
+
+    def pull(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        return self.linear.pull(gradient if self.bend is None else self.bend.pull(x, gradient))
+
+    def arrays(self, padded: Arrow, live: np.ndarray) -> list[np.ndarray]:
+        """The map as the compiled kernel takes it, with zeros for the coordinates that only pad."""
+        linear, arrow = self.linear, self.linear.arrow
+        shared = live[: arrow.shared]
+        mean, matrix = np.zeros(padded.size), np.zeros((padded.shared,) * 2)
+        mean[live], matrix[np.ix_(shared, shared)] = linear.mean, linear.shared.T
+        if arrow.groups:
+            rows = (live[arrow.shared :: arrow.groups] - padded.shared) // arrow.groups
+            local, cross = (np.zeros((lead, padded.local, arrow.groups)) for lead in (padded.local, padded.shared))
+            local[np.ix_(rows, rows)], cross[np.ix_(shared, rows)] = linear.local.T, linear.cross.T
+            return [mean, matrix, local, cross]
+        project, shift, bias = *np.zeros((2, FEATURES, padded.size)), np.zeros(FEATURES)
+        if self.bend is not None:
+            used = len(self.bend.bias)
+            project[:used, live], bias[:used], shift[:used, live] = self.bend.project, self.bend.bias, self.bend.shift
+        return [mean, matrix, project, bias, shift]

@@ -1,0 +1,151 @@
+"""Where to start. Epidemic posteriors have plateaus and minor modes, where a chain started at random stays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epivane.inference.coordinates import Linear
+from epivane.inference.curvature import Evaluate, from_hessian
+from epivane.inference.watch import Watch
+from epivane.target import Target
+
+_MEMORY = 10
+_ROUNDS = ((20, 25), (12, 30), (8, 40), (6, 50), (4, 60), (2, 100), (1, 200), (1, 200))  # climbers, and steps
+_WORTH_A_CHAIN = 0.02
+
+
+class NoStart(Exception):
+    """No point that was tried has a finite density and gradient."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    laplace: Linear  # centred on the mode
+    log_density: float
+
+    @property
+    def log_mass(self) -> float:
+        return self.log_density + self.laplace.log_volume
+
+
+def find_modes(target: Target, evaluate: Evaluate, guesses: np.ndarray, rng: np.random.Generator, watch: Watch, draws: bool = True) -> list[Mode]:
+    """Local maxima, heaviest first, from climbing the best of any `guesses` and, with `draws`, of many prior draws."""
+    watch.begin("Searching for starting points")
+    points, frame = _candidates(target, evaluate, guesses, rng, watch)
+    if not draws and np.isfinite(evaluate(guesses)[0]).all():
+        points = guesses
+    fewer = 1 + target.size // 60
+    frames, heights = [frame] * len(points), evaluate(points)[0]
+    for i, (climbers, steps) in enumerate(_ROUNDS):
+        kept = _distinct(points, heights, frames if i > 1 else None)[: max(1, climbers // fewer)]
+        points, before = points[kept], heights[kept]
+        frames = [from_hessian(evaluate, point[None], frame, floor=0.5) if i else frame for point in points]
+        points, heights = climb(evaluate, points, frames, steps)
+        watch.advance(0)
+        contenders = heights > heights.max() - 20 - target.size
+        if watch.expired or (i > 1 and np.all((heights - before)[contenders] < 0.1)):
+            break
+    modes = [
+        Mode(from_hessian(evaluate, points[i][None], frames[i], floor=0.05, step=0.2), heights[i])
+        for i in _distinct(points, heights, frames)
+        if heights[i] > heights.max() - 20 - target.size
+    ]
+    return sorted(modes, key=lambda mode: -mode.log_mass)
+
+
+def _candidates(
+    target: Target, evaluate: Evaluate, guesses: np.ndarray, rng: np.random.Generator, watch: Watch
+) -> tuple[np.ndarray, Linear]:
+    """Prior draws with a finite density, best first, and the prior's scale."""
+    count = int(np.clip(20_000 // target.size, 100, 1000))
+    for _ in range(30):
+        drawn = target.draw(count, rng)
+        drawn = drawn[np.isfinite(drawn).all(1)]
+        if not len(drawn):
+            break
+        low, middle, high = np.quantile(drawn, [0.16, 0.5, 0.84], axis=0)
+        # In many dimensions some coordinate of every draw is far out, so half are pulled towards the middle.
+        drawn[::2] = middle + (drawn[::2] - middle) * rng.random((len(drawn[::2]), 1))
+        points = np.concatenate([guesses, drawn])
+        heights = evaluate(points)[0]
+        watch.advance(0)
+        if (usable := int(np.isfinite(heights).sum())) > 0:
+            scale = np.maximum((high - low) / 2, 1e-12 * (1 + np.abs(middle)))
+            return points[np.argsort(-heights)[: min(usable, _ROUNDS[0][0])]], Linear.diagonal(target.arrow, middle, scale)
+    raise NoStart
+
+
+def _distinct(points: np.ndarray, heights: np.ndarray, frames: list[Linear] | None) -> list[int]:
+    """The points, highest first, without those within a standard deviation or so of a higher one."""
+    kept: list[int] = []
+    for i in np.argsort(-heights):
+        if frames is None or all(np.sum(frames[j].at(points[j]).inverse(points[i][None]) ** 2) > 2 for j in kept):
+            kept.append(int(i))
+    return kept
+
+
+def climb(evaluate: Evaluate, points: np.ndarray, frames: list[Linear], steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """L-BFGS from all the points at once, each in its own frame, with one evaluation a step and backtracking."""
+
+    def measure(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        x = points + np.concatenate([frame.times(row[None]) for frame, row in zip(frames, z, strict=True)])
+        height, gradient = evaluate(x)
+        slope = np.concatenate([frame.pull(row[None]) for frame, row in zip(frames, gradient, strict=True)])
+        return x, height, np.clip(slope, -1e100, 1e100)
+
+    z, length, scale = np.zeros(points.shape), np.ones(len(points)), np.ones(len(points))
+    x, height, slope = measure(z)
+    moves, changes = np.zeros((2, _MEMORY, *z.shape))
+    for _ in range(steps):
+        direction = _direction(slope, moves, changes, scale)
+        move = direction * (length * np.minimum(1, 3 / (np.abs(direction).max(1) + 1e-300)))[:, None]
+        hoped = np.vecdot(move, slope)
+        if np.all(hoped < 1e-4):
+            break
+        new_x, new_height, new_slope = measure(z + move)
+        better = new_height > height + 1e-4 * hoped
+        change = slope - new_slope
+        bent = np.vecdot(move, change)
+        learn = better & (bent > 1e-12)
+        for history, newest in ((moves, move), (changes, change)):
+            history[:, learn] = np.concatenate([history[1:, learn], newest[None, learn]])
+        scale = np.where(learn, bent / (np.vecdot(change, change) + 1e-300), np.where(better, 2 * scale, scale))
+        z[better] += move[better]
+        x[better], height[better], slope[better] = new_x[better], new_height[better], new_slope[better]
+        length = np.where(better, np.minimum(1, 4 * length), length / 4)
+    return x, height
+
+
+def _direction(slope: np.ndarray, moves: np.ndarray, changes: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    bent = np.vecdot(moves, changes)
+    inverse = np.where(bent > 0, 1 / np.where(bent > 0, bent, 1), 0)
+    direction, amounts = slope.copy(), np.zeros(bent.shape)
+    for k in reversed(range(_MEMORY)):
+        amounts[k] = inverse[k] * np.vecdot(moves[k], direction)
+        direction -= amounts[k, :, None] * changes[k]
+    direction *= scale[:, None]
+    for k in range(_MEMORY):
+        direction += (amounts[k] - inverse[k] * np.vecdot(changes[k], direction))[:, None] * moves[k]
+    return direction
+
+
+def weights(modes: list[Mode]) -> np.ndarray:
+    """Each mode's share of the mass, by Laplace's approximation."""
+    shares = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+    return shares / shares.sum()
+
+
+def near_modes(evaluate: Evaluate, modes: list[Mode], count: int, rng: np.random.Generator) -> np.ndarray:
+    """Laplace draws around the weighty modes in turn, pulled in wherever the density is far lower than they assume."""
+    weighty = [mode for mode, share in zip(modes, weights(modes), strict=True) if share > _WORTH_A_CHAIN] or modes[:1]
+    chosen = [weighty[i % len(weighty)] for i in range(count)]
+    z = rng.standard_normal((count, modes[0].laplace.arrow.size))
+    floor = np.array([mode.log_density for mode in chosen]) - z.shape[1] - 6
+    for shrinking in (*[0.7] * 25, 0.0, 0.0):
+        points = np.concatenate([mode.laplace.forward(row[None]) for mode, row in zip(chosen, z, strict=True)])
+        if not (low := evaluate(points)[0] < floor).any():
+            break
+        z[low] *= shrinking
+    return points

@@ -1,0 +1,53 @@
+"""What a running fit shares with whoever waits for it: progress, a deadline, the cores, and the wish to stop."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Progress = Callable[[str, float | None], None]  # what is going on, and the share done if that is known
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Watch:
+    def __init__(self, progress: Progress | None = None, seconds: float | None = None, cores: int | None = None) -> None:
+        self._progress, self.cores = progress, cores or usable_cores()
+        self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        self._doing, self._done, self._total, self._cancelled = "", 0.0, 0.0, False
+
+    @property
+    def expired(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def begin(self, doing: str, total: float = 0) -> None:
+        self._doing, self._done, self._total = doing, 0.0, total
+        self.advance(0)
+
+    def advance(self, done: float) -> None:
+        if self._cancelled:
+            raise KeyboardInterrupt
+        self._done += done
+        if self._progress is not None:
+            self._progress(self._doing, min(1.0, self._done / self._total) if self._total else None)
+
+    def map(self, function: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
+        """Apply a function to the items on threads. Compiled code and NumPy release Python's lock."""
+        items = list(items)
+        if self.cores == 1 or len(items) == 1:
+            return [function(item) for item in items]
+        pool = ThreadPoolExecutor(min(self.cores, len(items)))
+        try:
+            return list(pool.map(function, items))
+        except BaseException:
+            self._cancelled = True
+            raise
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
