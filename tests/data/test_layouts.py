@@ -184,3 +184,8 @@ def test_a_loader_gives_each_release_of_each_place(write):
     assert "5 rows with no 'place'" in loader.unlabelled("place")[0]
     series = loader.series([Request("cases")], {"place": "01", "release": "2020-03-13"})["cases"]
     assert (series.values.tolist(), day_text(series.file_end)) == ([143, 156], "2020-03-12")
+
+
+def test_the_jhu_layout_is_still_cumulative_without_its_provinces(read):
+    text = "\n".join(line.partition(",")[2] for line in JHU.splitlines())
+    assert_array_equal(read(text, where="Country/Region=Borduria").values, [20, 41])

@@ -48,9 +48,8 @@ def every_supply(layouts: list[Layout], options: DataOptions) -> list[Supply]:
             raise _nothing_numeric(layout)
         others = [quoted(each.name) for each in layout.candidates if each.named and each not in layout.numeric]
         notes = (f"columns not read as values: {listed(others)}",) if others and not layout.sheet.values else ()
-        for column in layout.numeric:
-            supplies.append(Supply(_request(column.name, options), layout, (column,), notes=notes))
-            notes = ()
+        for index, values in enumerate(layout.numeric):
+            supplies.append(Supply(_request(values.name, options), layout, (values,), notes=() if index else notes))
     names = Counter(supply.request.name for supply in supplies)
     named_apart: dict[str, Supply] = {}
     for supply in supplies:

@@ -56,4 +56,4 @@ def _measure(name: str) -> str:
 
 def _jhu_country(labels: list[Column]) -> Column | None:
     by_name = {fold(column.name).replace("/", " "): column for column in labels}
-    return by_name.get("country region") if "province state" in by_name else None
+    return by_name.get("country region") if by_name.keys() & {"province state", "lat"} else None
