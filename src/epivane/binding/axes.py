@@ -50,11 +50,11 @@ class Axes:
         having = [axis for axis in axes if label in labels[axis]]
         having = [axis for axis in having if not any(axis == contact_axis(other) for other in having)]
         if len(having) > 1:
-            raise refuse(place, f"Both {listed(having)} have a label \"{label}\". Rename one with --labels.")
+            raise refuse(place, f'Both {listed(having)} have a label "{label}". Rename one with --labels.')
         if not having:
             known = [each for axis in axes for each in labels[axis]]
             hint = did_you_mean(label, known) + f" The labels here are {listed(known, 30)}." * bool(known)
-            raise refuse(place, f"There is no label \"{label}\".{hint or ' This value has no axis.'}")
+            raise refuse(place, f'There is no label "{label}".{hint or " This value has no axis."}')
         chosen = np.array([each == label for each in labels[having[0]]]).reshape(self.graph.shape(having))
         return having[0], self.graph.constant(chosen, having)
 

@@ -190,6 +190,8 @@ def _data_notes(problem: Problem, series: Mapping[str, Series], tables: Mapping[
 
 def _warnings(problem: Problem, streams: Mapping[str, Series], series: Mapping[str, Series]) -> Iterator[str]:
     yield from dict.fromkeys(warning for each in series.values() for warning in each.warnings)
-    idle = min((int(each.first[0]) for each in streams.values()), default=problem.calendar.start) - problem.calendar.start
+    idle = (
+        min((int(each.first[0]) for each in streams.values()), default=problem.calendar.start) - problem.calendar.start
+    )
     if idle > 730 and problem.model.start is not None:
         yield f"The model runs for {idle:,} days before the first row of {listed(list(streams))}. Is 'start' mistyped?"

@@ -25,7 +25,7 @@ def axis_labels(model: Model, tables: Mapping[str, Table], series: Mapping[str, 
     found = known_labels(model, tables, series)
     for axis in model.axes:
         if axis not in found:
-            hint = f"Give a table or data with that axis, or add a line such as: labels {axis} = \"a\", \"b\""
+            hint = f'Give a table or data with that axis, or add a line such as: labels {axis} = "a", "b"'
             raise DataError(f"{model.file}: nothing says which labels '{axis}' has. {hint}")
     if (cells := int(np.prod([float(len(found[axis])) for axis in model.strata]))) > MOST_CELLS:
         raise DataError(f"The strata make {cells:,} groups, and the limit is {MOST_CELLS:,}. Merge some labels.")
@@ -71,7 +71,9 @@ def _file_order(declared: TableName, table: Table, found: Labels) -> tuple[str, 
 def _natural(label: str) -> tuple[list[tuple[float, str]], str]:
     """'<5' before '5-9' before '10-14'."""
     parts = re.findall(r"[0-9]+|[^0-9]+", label.casefold())
-    return [(-1.0, "") if p.strip() == "<" else (float(p), "") if p[0] in "0123456789" else (np.inf, p) for p in parts], label
+    return [
+        (-1.0, "") if p.strip() == "<" else (float(p), "") if p[0] in "0123456789" else (np.inf, p) for p in parts
+    ], label
 
 
 def _mismatch(axis: str, known: Sequence[str], first: str, labels: Sequence[str], second: str) -> str:

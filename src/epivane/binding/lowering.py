@@ -199,9 +199,13 @@ class Lowering:
         if length is None:
             raise refuse(call.place, f"This delay may run past {LONGEST} days. Narrow its priors, or give max=DAYS.")
         # Unknown weights are padded with zeros, so that a small change of prior or `max` keeps the compiled code.
-        padded = 8 * (length // 8 + 1) if any(PARAMETER in graph[arg].needs for arg in args) else 32 * (length // 32 + 1)
+        padded = (
+            8 * (length // 8 + 1) if any(PARAMETER in graph[arg].needs for arg in args) else 32 * (length // 32 + 1)
+        )
         days = np.minimum(np.arange(-1, padded), length).reshape((-1,) + (1,) * len(graph.labels))
-        node = graph.add("delayed", x, graph.add("weights", graph.add("within", graph.constant(days), *args, note=note)))
+        node = graph.add(
+            "delayed", x, graph.add("weights", graph.add("within", graph.constant(days), *args, note=note))
+        )
         self.delays.spans[node] = length
         return node
 

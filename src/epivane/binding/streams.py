@@ -32,7 +32,9 @@ def bind_stream(lowering: Lowering, stream: Stream, series: Series | None) -> Bo
         blank = np.full((decided.days, *graph.shape(axes)), np.nan)
         return BoundStream(stream.name, family, args, axes, is_count, Rows.daily(0, decided.days), blank, blank, None)
     if set(series.axes) != set(axes):
-        raise DataError(f"{series.source}: '{stream.name}' needs a value for each label of {', '.join(axes) or 'none'}.")
+        raise DataError(
+            f"{series.source}: '{stream.name}' needs a value for each label of {', '.join(axes) or 'none'}."
+        )
     lower, upper = (arranged(cells, series.axes, graph.labels) for cells in _cells(stream, series))
     rows = Rows((series.first if is_count else series.last) - decided.start, series.last - decided.start)
     bound = BoundStream(stream.name, family, args, axes, is_count, rows, lower, upper, series)
@@ -63,7 +65,10 @@ def _cells(stream: Stream, series: Series) -> tuple[np.ndarray, np.ndarray]:
     cause = f"which is not a count, as {shown} needs. For rates, use Normal, LogNormal, Gamma or StudentT."
     plain = lower == upper
     refuse(plain & (np.abs(series.values - np.round(series.values)) > 1e-6), cause)
-    ends = np.where(plain, np.round(lower), np.maximum(np.ceil(lower), 0)), np.where(plain, np.round(upper), np.floor(upper))
+    ends = (
+        np.where(plain, np.round(lower), np.maximum(np.ceil(lower), 0)),
+        np.where(plain, np.round(upper), np.floor(upper)),
+    )
     refuse(ends[0] > ends[1], "which holds no whole number. Correct the range.")
     if name == "BetaBinomial":
         far = (ends[0] < ends[1]) & (np.where(np.isfinite(upper), upper, lower) > MOST_SUMMED)

@@ -67,7 +67,16 @@ class Solver:
             levels = [_put(x, day + 1, size) for x, size in zip(levels, sizes, strict=True)]
             counts = [_put(x, day + 1, _row(x, day + 1) + more) for x, more in zip(counts, moved, strict=True)]
             done = part + 1 == steps
-            return i + 1, day + done, jnp.where(done, 0, part + 1), state, kept, levels, counts, jnp.minimum(lowest, least)
+            return (
+                i + 1,
+                day + done,
+                jnp.where(done, 0, part + 1),
+                state,
+                kept,
+                levels,
+                counts,
+                jnp.minimum(lowest, least),
+            )
 
         shape, sizes, zero = (self.length + 1, *state[0].shape), self.motion.sizes(state), jnp.zeros_like(days)
         levels = [jnp.broadcast_to(sizes[name], shape) for name in self.levels]  # padded days keep a harmless value

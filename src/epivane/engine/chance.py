@@ -16,7 +16,9 @@ Uniforms = Callable[[int | str, tuple[int, ...]], np.ndarray]  # for a move or a
 Guide = Callable[[np.ndarray, Array, Array], np.ndarray]
 
 
-def noise_values(motion: Motion, drive: Drive, dt: float, uniforms: Uniforms, batch: tuple[int, ...]) -> dict[int, Array]:
+def noise_values(
+    motion: Motion, drive: Drive, dt: float, uniforms: Uniforms, batch: tuple[int, ...]
+) -> dict[int, Array]:
     """Each GammaNoise's multiplier for one step: mean 1 and variance sd^2 / dt."""
     problem, drawn = motion.problem, {}
     for name, sd in problem.noises.items():

@@ -93,7 +93,14 @@ class Density:
     def _key(self) -> str:
         problem, motion = self.problem, Motion(self.problem, Backend())
         streams = [(each.family, each.args, each.axes) for each in self._streams]
-        dynamics = problem.model.dynamics, problem.model.rest, motion.moves, problem.initial, problem.rates, problem.arrivals
+        dynamics = (
+            problem.model.dynamics,
+            problem.model.rest,
+            motion.moves,
+            problem.initial,
+            problem.rates,
+            problem.arrivals,
+        )
         sizes = self._capacity, self._padded.days, self._padded.blocks, [len(each) for each in problem.labels.values()]
         graph = problem.graph.signature(likelihood_roots(problem))
         return repr((graph, problem.unknowns, streams, dynamics, problem.arrival_times, sizes))
@@ -110,7 +117,9 @@ class Density:
         values = Values(problem.graph, b, leaves)
         roots = [*Motion(problem, b).drivers, *problem.initial.values(), *problem.arrival_times]
         roots += [arg for each in (*problem.unknowns, *self._streams) for arg in each.args]
-        nodes = problem.graph.frontier([*roots, problem.lowering.day], lambda node: bool(node.needs & {PARAMETER, STATE}))
+        nodes = problem.graph.frontier(
+            [*roots, problem.lowering.day], lambda node: bool(node.needs & {PARAMETER, STATE})
+        )
         fixed = {n: lengthened(values[n]) if problem.is_series(n) else np.asarray(values[n], float) for n in nodes}
         live = [
             (np.arange(block.shape[0]) < unknown.length(problem.days)).reshape((-1,) + (1,) * (len(block.shape) - 1))
@@ -121,7 +130,9 @@ class Density:
             rows = stream.rows[stream.seen_rows]
             usual = max(1, int(np.median(np.diff(stream.rows.last))) if len(stream.rows) > 1 else 1)
             size = padded_length(max(len(rows), -(-max(problem.days, self.room) // usual) if self.room else 0), 16)
-            streams.append((observation.periods(rows, length, size), observation.cells(stream, stream.seen_rows, b, size)))
+            streams.append(
+                (observation.periods(rows, length, size), observation.cells(stream, stream.seen_rows, b, size))
+            )
         known = {name: lengthened(x, "constant") for name, x in self._known.items()}
         return Data(fixed, live, [], streams, known, np.int32(problem.days), np.int32(self.steps))
 
@@ -141,7 +152,9 @@ class Density:
         elif motion.moves:
             reached = graph.reach(arg for stream in self._streams for arg in stream.args)
             wanted = [name for name in (*problem.initial, *problem.rates) if problem.paths[name] in reached]
-            series, lowest = Solver(motion, wanted, self._padded.days, self._capacity).solve(values, data.days, data.steps)
+            series, lowest = Solver(motion, wanted, self._padded.days, self._capacity).solve(
+                values, data.days, data.steps
+            )
             log_prior += xp.where(lowest >= 0, 0.0, -xp.inf)
         values.known |= {problem.paths[name]: each for name, each in series.items()}
         for stream, (periods, cells) in zip(self._streams, data.streams, strict=True):

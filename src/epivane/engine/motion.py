@@ -87,7 +87,10 @@ class Motion:
         return lowest
 
     def sizes(self, state: State) -> dict[str, Array]:
-        return {name: sum(state[slots[1] : slots[-1] + 1] if len(slots) > 1 else (), state[slots[0]]) for name, slots in self.slots.items()}
+        return {
+            name: sum(state[slots[1] : slots[-1] + 1] if len(slots) > 1 else (), state[slots[0]])
+            for name, slots in self.slots.items()
+        }
 
     def flow_rates(self, sizes: Mapping[str, Array], drive: Drive, t: Array) -> list[Array]:
         """Each flow's total rate."""

@@ -29,7 +29,9 @@ class Trajectory:
     state: State
 
     def take(self, chosen: np.ndarray | slice) -> Trajectory:
-        return Trajectory({name: x[..., chosen] for name, x in self.series.items()}, [x[..., chosen] for x in self.state])
+        return Trajectory(
+            {name: x[..., chosen] for name, x in self.series.items()}, [x[..., chosen] for x in self.state]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,9 @@ class Paths:
     def expected(self, stream: BoundStream, rows: Rows) -> np.ndarray:
         """A stream without its observation noise."""
         with np.errstate(all="ignore"):
-            return np.broadcast_to(FAMILIES[stream.family].mean(*self.arguments(stream, rows)), self._shape(stream, rows))
+            return np.broadcast_to(
+                FAMILIES[stream.family].mean(*self.arguments(stream, rows)), self._shape(stream, rows)
+            )
 
     def predicted(self, stream: BoundStream, rows: Rows, key: Key) -> np.ndarray:
         """A stream with its observation noise."""
@@ -89,7 +93,9 @@ def batches(problem: Problem, count: int, days: int) -> Iterator[slice]:
     return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
-def parameter_values(problem: Problem, draws: Draws, days: int, key: Key = (), backend: Backend | None = None) -> Values:
+def parameter_values(
+    problem: Problem, draws: Draws, days: int, key: Key = (), backend: Backend | None = None
+) -> Values:
     """Values that know the parameters, the clock and the inputs. Walks go on from their last block as far as needed."""
     backend = backend or Backend()
     values = Values(problem.graph, backend, by_node(problem.unknowns, draws) | problem.leaves(days, backend))
@@ -153,7 +159,13 @@ def _uniforms(key: Key, purpose: int | str, shape: tuple[int, ...]) -> np.ndarra
 
 
 def _day(
-    motion: Motion, state: State, drive: dict[int, np.ndarray], day: int, steps: int, key: Key, series: dict[str, np.ndarray]
+    motion: Motion,
+    state: State,
+    drive: dict[int, np.ndarray],
+    day: int,
+    steps: int,
+    key: Key,
+    series: dict[str, np.ndarray],
 ) -> tuple[State, np.ndarray, np.ndarray]:
     """Take a day's steps and record it. Returns the state, the least rate, and whether Euler overdrew."""
     problem, dt = motion.problem, 1 / steps

@@ -89,7 +89,9 @@ def log_likelihood(stream: BoundStream, b: Backend, data: Cells, args: list[Arra
         density = family.log_density(b, data.value, *args, base=data.base)
         if data.censored is not None:
             kept = [xp.where(data.censored, arg, safe) for arg, safe in zip(args, family.harmless, strict=True)]
-            density = xp.where(data.censored, family.log_between(b, data.lower, data.upper, kept, data.end_bases), density)
+            density = xp.where(
+                data.censored, family.log_between(b, data.lower, data.upper, kept, data.end_bases), density
+            )
     return xp.where(data.seen, xp.where(xp.isnan(density), -xp.inf, density), 0.0)
 
 

@@ -75,7 +75,9 @@ class Space:
 
     @cached_property
     def arrow(self) -> Arrow:
-        shared, local = (sum(each.rows for each in self.blocks if (each.group_dim is None) is kind) for kind in (True, False))
+        shared, local = (
+            sum(each.rows for each in self.blocks if (each.group_dim is None) is kind) for kind in (True, False)
+        )
         return Arrow(shared, local, len(self.problem.labels[self._group_axis]) if self._group_axis else 0)
 
     def centring(self, i: int) -> Centring:
@@ -121,7 +123,9 @@ class Space:
         with np.errstate(all="ignore"):
             densities = self.constrain(values, points.T, self._laid())
             log_prior = np.nan_to_num(self.pack(densities, len(points)).sum(1), nan=-np.inf, neginf=-np.inf)
-        named = ((name, node) for each in self.problem.unknowns for name, node in zip(each.names, each.nodes, strict=True))
+        named = (
+            (name, node) for each in self.problem.unknowns for name, node in zip(each.names, each.nodes, strict=True)
+        )
         return {name: values[node] for name, node in named}, log_prior
 
     def _with_arguments(self, draws: Draws) -> Iterator[tuple[Unknown, np.ndarray, list[Array]]]:
@@ -132,7 +136,9 @@ class Space:
     def points(self, draws: Draws, count: int) -> np.ndarray:
         with np.errstate(all="ignore"):
             pairs = zip(self._with_arguments(draws), self._laid(), strict=True)
-            return self.pack([each.coordinates(value, args, centring) for (each, value, args), centring in pairs], count)
+            return self.pack(
+                [each.coordinates(value, args, centring) for (each, value, args), centring in pairs], count
+            )
 
     def from_prior(self, count: int, rng: np.random.Generator) -> np.ndarray:
         problem = self.problem
@@ -158,7 +164,9 @@ class Space:
                 free, centre, spread = np.broadcast_arrays(*unknown.standard(value, args))
                 left = np.clip(np.nan_to_num(_left_variance(free, centre, spread), nan=1.0), 0, 1)
             frozen = spread.mean(-1) < 1e-9
-            for option, amount in zip(options, (1 - left, 1 - left**3, 1 - left * (not isinstance(unknown, Process))), strict=True):
+            for option, amount in zip(
+                options, (1 - left, 1 - left**3, 1 - left * (not isinstance(unknown, Process))), strict=True
+            ):
                 amount = np.where(frozen, 0.0, amount)
                 offset = np.nan_to_num((free - (1 - amount[..., None]) * centre).mean(-1))
                 option.append(Centring(amount, np.where(frozen, 0.0, offset)))

@@ -9,9 +9,8 @@ import numpy as np
 from epivane.binding.job import Settings
 from epivane.binding.problem import Problem
 from epivane.engine.density import Density
-from epivane.engine.paths import Trajectory
 from epivane.fitting.steps import LADDER, TOLERANCE, enough_steps
-from epivane.fitting.verdict import LEAST_ESS, MOST_DIVERGENT, Verdict, judge
+from epivane.fitting.verdict import LEAST_ESS, MOST_DIVERGENT, Outcome, Verdict, judge
 from epivane.graph.draws import generator
 from epivane.inference.gradients import Gradients
 from epivane.inference.metropolis import MOST_THIN, Metropolis
@@ -26,17 +25,6 @@ _AIMS = (0.8, 0.93, 0.98)  # acceptance rates; a higher one means a smaller step
 _FEW_DIVERGENT = 0.002  # tolerated, but worth one more try with a smaller step
 _SEPARATE = 1.4  # an R-hat that no longer run will mend
 _MOST_GRADIENTS = 30_000_000  # times 20 over the number of parameters, in one attempt
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    sampler: str
-    sample: Sample
-    draws: dict[str, np.ndarray]
-    verdict: Verdict
-    steps: int = 1
-    story: tuple[str, ...] = ()
-    trajectory: Trajectory | None = None
 
 
 @dataclass(eq=False)
@@ -62,10 +50,14 @@ class SmoothFit:
                 break
             if needed is None or attempt == 2 or self.watch.expired:
                 problem = f"the solver is not accurate enough at {steps} steps a day (some rates may be far too fast)"
-                outcome = replace(outcome, verdict=replace(outcome.verdict, problems=(*outcome.verdict.problems, problem)))
+                outcome = replace(
+                    outcome, verdict=replace(outcome.verdict, problems=(*outcome.verdict.problems, problem))
+                )
                 break
             needed = enough_steps(self.problem, outcome.draws, count, needed, TOLERANCE / 3) or needed
-            self.story.append(f"The posterior draws needed a finer solver, so the fit was repeated at {needed} steps a day.")
+            self.story.append(
+                f"The posterior draws needed a finer solver, so the fit was repeated at {needed} steps a day."
+            )
             self.density = self.density.with_steps(needed)
         return replace(outcome, steps=self.density.steps, story=tuple(self.story))
 
@@ -151,7 +143,9 @@ class SmoothFit:
             before, thin = thin, self._longer(thin, outcome.verdict, MOST_THIN)
             if self._final(outcome) or thin <= before or outcome.verdict.r_hat > _SEPARATE:
                 return outcome
-            self.story.append(f"Metropolis was run again, keeping one draw in {thin}, because {outcome.verdict.problems[0]}.")
+            self.story.append(
+                f"Metropolis was run again, keeping one draw in {thin}, because {outcome.verdict.problems[0]}."
+            )
 
     def _smc(self) -> Outcome:
         settings = self.settings

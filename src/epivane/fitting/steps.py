@@ -49,7 +49,9 @@ def steps_for_paths(problem: Problem, draws: Draws, count: int, days: int, least
         fine = run(problem, draws, count, days, 2 * steps)
         pairs = zip(coarse.trajectory.series.values(), fine.trajectory.series.values(), strict=True)
         with np.errstate(invalid="ignore"):
-            wrong = [(np.abs(a - b).max(0) > 1e-3 * np.abs(b).max(0) + 1e-6).reshape(-1, count).any(0) for a, b in pairs]
+            wrong = [
+                (np.abs(a - b).max(0) > 1e-3 * np.abs(b).max(0) + 1e-6).reshape(-1, count).any(0) for a, b in pairs
+            ]
         # One draw in fifty may stay off: a wide prior always has a few absurdly fast epidemics.
         if np.mean((np.any(wrong, axis=0) & fine.valid) | (coarse.valid != fine.valid)) <= 0.02:
             break

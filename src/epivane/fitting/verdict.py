@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from epivane.engine.paths import Trajectory
 from epivane.graph.draws import Draws
 from epivane.inference.sample import Sample
 from epivane.results.convergence import convergence
@@ -31,6 +32,17 @@ class Verdict:
 
     def figures(self) -> dict[str, Any]:
         return {name: float(x) if np.isfinite(x) else None for name, x in vars(self).items() if name != "problems"}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    sampler: str
+    sample: Sample
+    draws: dict[str, np.ndarray]
+    verdict: Verdict
+    steps: int = 1
+    story: tuple[str, ...] = ()
+    trajectory: Trajectory | None = None
 
 
 def judge(sample: Sample, draws: Draws) -> Verdict:

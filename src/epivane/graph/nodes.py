@@ -56,9 +56,7 @@ class Graph:
         axes = set(axes)
         return tuple(axis for axis in self.labels if axis in axes)
 
-    def leaf(
-        self, operation: str, note: Hashable = None, axes: Iterable[str] = (), needs: Iterable[str] = ()
-    ) -> int:
+    def leaf(self, operation: str, note: Hashable = None, axes: Iterable[str] = (), needs: Iterable[str] = ()) -> int:
         kind: Kind = "count" if operation == "flow" else "level"
         return self._keep(Node(operation, (), note, self.ordered(axes), frozenset(needs), kind))
 

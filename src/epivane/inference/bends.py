@@ -32,7 +32,9 @@ def local_frame(evaluate: Evaluate, x: np.ndarray, linear: Linear) -> Linear:
     return from_hessian(evaluate, point, linear, floor=0.1, step=0.05)
 
 
-def straightened(evaluate: Evaluate, x: np.ndarray, gradient: np.ndarray, linear: Linear, rng: np.random.Generator) -> Coordinates:
+def straightened(
+    evaluate: Evaluate, x: np.ndarray, gradient: np.ndarray, linear: Linear, rng: np.random.Generator
+) -> Coordinates:
     """Coordinates with a bend, if one clearly helps on draws that it was not fitted to; otherwise without."""
     best = Coordinates(linear)
     if linear.arrow.groups or not 1 < x.shape[1] < len(x) / 4:
@@ -57,7 +59,9 @@ def _score(coordinates: Coordinates, x: np.ndarray, gradient: np.ndarray) -> flo
     return roughness(coordinates.inverse(x), coordinates.pull(x, gradient))
 
 
-def _fit(x: np.ndarray, gradient: np.ndarray, axes: np.ndarray, count: int, linear: Linear, rng: np.random.Generator) -> Coordinates:
+def _fit(
+    x: np.ndarray, gradient: np.ndarray, axes: np.ndarray, count: int, linear: Linear, rng: np.random.Generator
+) -> Coordinates:
     """Bend the first `count` columns of `axes` as a function of the others."""
     middle, reading = x.mean(0), np.linalg.inv(axes)
     along = (x - middle) @ reading.T

@@ -32,7 +32,9 @@ class Linear:
     def diagonal(cls, arrow: Arrow, mean: np.ndarray | float = 0.0, scale: np.ndarray | float = 1.0) -> Linear:
         shared, local = arrow.split(np.broadcast_to(scale, arrow.size).astype(float))
         blocks = local.T[:, :, None] * np.eye(arrow.local)
-        return cls(arrow, mean + np.zeros(arrow.size), np.diag(shared), blocks, np.zeros((*blocks.shape[:2], arrow.shared)))
+        return cls(
+            arrow, mean + np.zeros(arrow.size), np.diag(shared), blocks, np.zeros((*blocks.shape[:2], arrow.shared))
+        )
 
     def parts(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Points as (points, shared) and (groups, points, local)."""
@@ -66,7 +68,9 @@ class Linear:
     def then(self, inner: Linear) -> Linear:
         """The map that applies `inner` to z first."""
         cross = self.cross @ inner.shared + self.local @ inner.cross
-        return Linear(self.arrow, self.forward(inner.mean[None])[0], self.shared @ inner.shared, self.local @ inner.local, cross)
+        return Linear(
+            self.arrow, self.forward(inner.mean[None])[0], self.shared @ inner.shared, self.local @ inner.local, cross
+        )
 
     def at(self, mean: np.ndarray) -> Linear:
         return replace(self, mean=mean)

@@ -59,7 +59,9 @@ def _balance(z: np.ndarray, slopes: np.ndarray) -> np.ndarray:
 def from_draws(x: np.ndarray, gradient: np.ndarray, frame: Linear) -> Linear:
     """`frame`, corrected so that the draws look as much like a standard Normal as a linear map allows."""
     frame = frame.at(x.mean(0))
-    (z, z_local), (slope, slope_local) = (frame.parts(each - each.mean(0)) for each in (frame.inverse(x), frame.pull(gradient)))
+    (z, z_local), (slope, slope_local) = (
+        frame.parts(each - each.mean(0)) for each in (frame.inverse(x), frame.pull(gradient))
+    )
     follow = np.zeros(frame.cross.shape)
     local = _balance(z_local, slope_local)
     for _ in range(2 * bool(frame.arrow.groups and frame.arrow.shared)):

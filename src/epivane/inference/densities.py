@@ -38,7 +38,13 @@ class Densities:
         smooth = target.smooth
         self._live, self._size = smooth.live, smooth.arrow.size
         self.chunk = int(np.clip(2**16 // self._size, 32, 2048))
-        example = (np.zeros(self._size), np.zeros((self.chunk, self._size)), np.zeros(self.chunk), np.int64(0), smooth.data)
+        example = (
+            np.zeros(self._size),
+            np.zeros((self.chunk, self._size)),
+            np.zeros(self.chunk),
+            np.int64(0),
+            smooth.data,
+        )
         self._program = Program("metropolis " + smooth.key, partial(_walk, smooth), example, 2)
         self._data = resident(smooth.data)
 
@@ -54,7 +60,9 @@ class Densities:
         log_prior, log_likelihood = np.where(np.isfinite(parts).all(1, keepdims=True), parts, -np.inf).T
         return log_prior, log_likelihood
 
-    def walk(self, x: np.ndarray, moves: np.ndarray, log_uniforms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def walk(
+        self, x: np.ndarray, moves: np.ndarray, log_uniforms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Fewer than `chunk` Metropolis steps: the chain, its log densities, and which moves were taken."""
         chain, record = self._call(x, np.concatenate([0 * x[None], moves]), np.concatenate([[-np.inf], log_uniforms]))
         return chain[1:, self._live], record[1:, 3], record[1:, 2]

@@ -46,7 +46,9 @@ class Gradients:
 
     def _probe(self, points: np.ndarray, arrays: list[object]) -> np.ndarray:
         chunks = (points[first : first + self._chunk] for first in range(0, len(points), self._chunk))
-        return np.concatenate([self._program(*self._inputs(rows, 0), arrays, self._data)[0][: len(rows)] for rows in chunks])
+        return np.concatenate(
+            [self._program(*self._inputs(rows, 0), arrays, self._data)[0][: len(rows)] for rows in chunks]
+        )
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log density and gradient at each point; -inf and 0 where either isn't finite."""
@@ -79,7 +81,9 @@ class Gradients:
             seeds[:count], controls[2:4] = for_seeds.bit_generator.random_raw(count), (log_step, aim)
             jitters = 1 + _JITTER * (2 * for_jitters.random(count) - 1)
             controls[4:].reshape(2, -1)[:, :count] = jitters, gains[done : done + count]
-            visited, measured = (each[:count] for each in self._program(state, rows, seeds, controls, arrays, self._data))
+            visited, measured = (
+                each[:count] for each in self._program(state, rows, seeds, controls, arrays, self._data)
+            )
             state, log_step = visited[-1], measured[-1, -1]
             points.append(visited[(thin - 1 - done) % thin :: thin][:, [*self._live, -1]])
             stats.append(measured)

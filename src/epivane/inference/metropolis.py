@@ -17,7 +17,9 @@ MOST_THIN = 2000
 
 
 class Metropolis:
-    def __init__(self, target: Target, starts: np.ndarray, frame: Linear, rng: np.random.Generator, watch: Watch) -> None:
+    def __init__(
+        self, target: Target, starts: np.ndarray, frame: Linear, rng: np.random.Generator, watch: Watch
+    ) -> None:
         self.target, self.densities, self.x, self.rng, self.watch = target, Densities(target), starts, rng, watch
         self.shape = frame.times(np.eye(target.size))  # a move is a standard Normal row times this
         self.scale = 2.38 / np.sqrt(target.size)
@@ -39,14 +41,18 @@ class Metropolis:
             moves = taken.mean() * taken.size * thin
             weight = moves / (moves + 30 * size)
             spread = np.atleast_2d(np.cov((points - points.mean(1, keepdims=True)).reshape(-1, size).T))
-            self.shape = spectral(weight * spread + (1 - weight) * self.shape.T @ self.shape, lambda v: np.abs(v) ** 0.5)
+            self.shape = spectral(
+                weight * spread + (1 - weight) * self.shape.T @ self.shape, lambda v: np.abs(v) ** 0.5
+            )
             lag = taken.size * thin / np.nan_to_num(effective_size(points.transpose(2, 0, 1)), nan=1.0).min()
         return int(np.clip(lag / 2, 1, MOST_THIN))
 
     def run(self, draws: int, thin: int) -> Sample:
         self.watch.begin("Sampling", len(self.x) * draws * thin)
         points, heights, taken = self._run(draws, thin)
-        return Sample(self.target, points, {"lp": heights, "acceptance_rate": taken}, facts={"warmup": self.warmed, "thin": thin})
+        return Sample(
+            self.target, points, {"lp": heights, "acceptance_rate": taken}, facts={"warmup": self.warmed, "thin": thin}
+        )
 
     def _run(self, draws: int, thin: int) -> tuple[np.ndarray, ...]:
         def chain(start: tuple[np.ndarray, np.random.Generator]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -20,7 +20,9 @@ _DEPTH = 10
 class Nuts:
     """Chains that can be warmed up, run, and then warmed up further and run again."""
 
-    def __init__(self, target: Target, starts: np.ndarray, frame: Linear, rng: np.random.Generator, watch: Watch) -> None:
+    def __init__(
+        self, target: Target, starts: np.ndarray, frame: Linear, rng: np.random.Generator, watch: Watch
+    ) -> None:
         self.gradients, self.x, self.rng, self.watch = Gradients(target), starts, rng, watch
         self.coordinates = Coordinates(frame)
         self.log_step = float(np.log(0.7 * target.size**-0.25))
@@ -47,7 +49,9 @@ class Nuts:
             if self.watch.expired:
                 return
             draws = draws[:, draws.shape[1] // 3 * (not len(self.seen)) :].reshape(-1, draws.shape[-1])
-            self.seen = np.concatenate([self.seen[len(self.seen) // 2 :] if self.warmed > 100 else self.seen[:0], draws])
+            self.seen = np.concatenate(
+                [self.seen[len(self.seen) // 2 :] if self.warmed > 100 else self.seen[:0], draws]
+            )
             rough = self._learn(recentre=i < 4)
             settled = rough < _ROUND_ENOUGH or (i > 2 and (rough > 0.7 * before or leaves < 10))
             if length is None and i > 0 and settled:
@@ -68,9 +72,13 @@ class Nuts:
 
     def _run(self, gains: np.ndarray, aim: float, depth: int, thin: int = 1) -> tuple[np.ndarray, list[Stretch]]:
         def chain(start: tuple[np.ndarray, np.random.Generator]) -> Stretch:
-            return self.gradients.run(self.coordinates, start[0], self.log_step, gains, aim, depth, start[1], self.watch, thin)
+            return self.gradients.run(
+                self.coordinates, start[0], self.log_step, gains, aim, depth, start[1], self.watch, thin
+            )
 
-        stretches = self.watch.map(chain, zip(self.coordinates.inverse(self.x), self.rng.spawn(len(self.x)), strict=True))
+        stretches = self.watch.map(
+            chain, zip(self.coordinates.inverse(self.x), self.rng.spawn(len(self.x)), strict=True)
+        )
         kept = min(len(each.z) for each in stretches)
         x = np.stack([self.coordinates.forward(each.z[:kept]) for each in stretches])
         self.x = x[:, -1]

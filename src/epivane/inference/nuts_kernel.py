@@ -59,7 +59,9 @@ def _put(x: Array, i: Array, row: Array) -> Array:
     return lax.dynamic_update_index_in_dim(x, row, i, 0, allow_negative_indices=False)
 
 
-def _transition(evaluate: Callable[..., Any], start: Point, momentum: Array, step: Array, seed: Array, depth: Array) -> Any:
+def _transition(
+    evaluate: Callable[..., Any], start: Point, momentum: Array, step: Array, seed: Array, depth: Array
+) -> Any:
     """With `depth` 0 this takes one step of length `step` and returns where that leads."""
     energy = 0.5 * (momentum * momentum).sum() - start.log_density
     levels = jnp.arange(MOST_DEPTH, dtype=jnp.int32)
@@ -92,7 +94,9 @@ def _transition(evaluate: Callable[..., Any], start: Point, momentum: Array, ste
         forwards = _uniform(seed, -2 * level - 1) < 0.5
         empty = tree._replace(log_weight=jnp.float64(-1e300), momentum_sum=jnp.zeros_like(momentum))
         inner = (jnp.int32(0), 1 << level, jnp.where(forwards, step, -step), _either(forwards, front, back), empty)
-        *_, edge, new, momenta, sums = lax.while_loop(lambda c: (c[0] < c[1]) & ~c[4].stopped, leaf, (*inner, momenta, sums))
+        *_, edge, new, momenta, sums = lax.while_loop(
+            lambda c: (c[0] < c[1]) & ~c[4].stopped, leaf, (*inner, momenta, sums)
+        )
         back, front = _either(forwards, (back, edge), (edge, front))
         ratio = jnp.exp(new.log_weight - tree.log_weight)
         taken = (depth == 0) | (~new.stopped & (_uniform(seed, -2 * level - 2) < ratio))
@@ -108,7 +112,9 @@ def _transition(evaluate: Callable[..., Any], start: Point, momentum: Array, ste
 
     edge, no, kept = Edge(start.z, momentum, start.gradient), jnp.bool_(False), jnp.zeros((MOST_DEPTH, len(momentum)))
     tree = Tree(start, jnp.float64(0), momentum, no, no, jnp.float64(0), jnp.int32(0))
-    level, _, _, tree, *_ = lax.while_loop(lambda c: ~c[3].stopped, double, (jnp.int32(0), edge, edge, tree, kept, kept))
+    level, _, _, tree, *_ = lax.while_loop(
+        lambda c: ~c[3].stopped, double, (jnp.int32(0), edge, edge, tree, kept, kept)
+    )
     return tree, level, energy
 
 
@@ -125,7 +131,9 @@ def position(arrow: Arrow, z: Array, arrays: Any) -> Array:
     return jnp.concatenate([x, mean[arrow.shared :] + x_local.reshape(-1)])
 
 
-def transitions(smooth: Smooth, start: Array, rows: Array, seeds: Array, controls: Array, arrays: Any, data: Any) -> Any:
+def transitions(
+    smooth: Smooth, start: Array, rows: Array, seeds: Array, controls: Array, arrays: Any, data: Any
+) -> Any:
     """Run a chain from `start`, a point with its gradient and log density, with one of `rows` as each momentum.
 
     `controls` holds the count, the greatest depth, the log step size and the acceptance rate to aim at, and then for
@@ -138,7 +146,9 @@ def transitions(smooth: Smooth, start: Array, rows: Array, seeds: Array, control
 
     def once(carry: Any) -> Any:
         i, point, log_step, points, stats = carry
-        row, seed, jitter, gain = (lax.dynamic_index_in_dim(x, i, keepdims=False) for x in (rows, seeds, jitters, gains))
+        row, seed, jitter, gain = (
+            lax.dynamic_index_in_dim(x, i, keepdims=False) for x in (rows, seeds, jitters, gains)
+        )
         point = _either(depth == 0, Point(row, jnp.float64(0), jnp.zeros(size)), point)
         step = jnp.where(depth == 0, 0.0, jnp.exp(log_step) * jitter)
         tree, level, energy = _transition(evaluate, point, row, step, seed, depth)

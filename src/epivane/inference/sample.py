@@ -27,7 +27,9 @@ class Sample:
 def systematic(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Systematic resampling. The indices stay in order, so copies are neighbours and ESS estimates see them."""
     edges = np.cumsum(np.exp(log_weights - log_weights.max()))
-    return np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1], side="right").clip(0, len(edges) - 1)
+    return np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1], side="right").clip(
+        0, len(edges) - 1
+    )
 
 
 def kish(log_weights: np.ndarray) -> float:

@@ -30,7 +30,9 @@ class Mode:
         return self.log_density + self.laplace.log_volume
 
 
-def find_modes(target: Target, evaluate: Evaluate, guesses: np.ndarray, rng: np.random.Generator, watch: Watch, draws: bool = True) -> list[Mode]:
+def find_modes(
+    target: Target, evaluate: Evaluate, guesses: np.ndarray, rng: np.random.Generator, watch: Watch, draws: bool = True
+) -> list[Mode]:
     """Local maxima, heaviest first, from climbing the best of any `guesses` and, with `draws`, of many prior draws."""
     watch.begin("Searching for starting points")
     points, frame = _candidates(target, evaluate, guesses, rng, watch)
@@ -73,7 +75,9 @@ def _candidates(
         watch.advance(0)
         if (usable := int(np.isfinite(heights).sum())) > 0:
             scale = np.maximum((high - low) / 2, 1e-12 * (1 + np.abs(middle)))
-            return points[np.argsort(-heights)[: min(usable, _ROUNDS[0][0])]], Linear.diagonal(target.arrow, middle, scale)
+            return points[np.argsort(-heights)[: min(usable, _ROUNDS[0][0])]], Linear.diagonal(
+                target.arrow, middle, scale
+            )
     raise NoStart
 
 

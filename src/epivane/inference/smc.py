@@ -19,7 +19,9 @@ MOVES = 30  # at each stage
 _MOST_STAGES = 300
 
 
-def tempered_smc(target: Target, chains: int, draws: int, effort: int, rng: np.random.Generator, watch: Watch) -> Sample:
+def tempered_smc(
+    target: Target, chains: int, draws: int, effort: int, rng: np.random.Generator, watch: Watch
+) -> Sample:
     """Each chain is an independent run. `effort` multiplies the moves."""
     densities = Densities(target)
     watch.begin("Tempering", chains)
@@ -33,7 +35,9 @@ def tempered_smc(target: Target, chains: int, draws: int, effort: int, rng: np.r
 
 
 class _Population:
-    def __init__(self, target: Target, densities: Densities, count: int, rng: np.random.Generator, watch: Watch) -> None:
+    def __init__(
+        self, target: Target, densities: Densities, count: int, rng: np.random.Generator, watch: Watch
+    ) -> None:
         self.densities, self.rng, self.watch = densities, rng, watch
         self.x = target.draw(count, rng)
         self.log_prior, self.log_likelihood = densities(self.x)
@@ -79,7 +83,9 @@ class _Population:
             difference = self.x[rng.choice(others, count)] - self.x[rng.choice(others, count)]
             proposed = self.x[moving] + factor[:, None] * difference + 1e-7 * rng.standard_normal(difference.shape)
             log_prior, log_likelihood = self.densities(proposed)
-            gain = log_prior - self.log_prior[moving] + self.temperature * (log_likelihood - self.log_likelihood[moving])
+            gain = (
+                log_prior - self.log_prior[moving] + self.temperature * (log_likelihood - self.log_likelihood[moving])
+            )
             taken = -rng.standard_exponential(count) < gain
             chosen = moving[taken]
             self.x[chosen], self.log_prior[chosen] = proposed[taken], log_prior[taken]

@@ -18,7 +18,9 @@ def usable_cores() -> int:
 
 
 class Watch:
-    def __init__(self, progress: Progress | None = None, seconds: float | None = None, cores: int | None = None) -> None:
+    def __init__(
+        self, progress: Progress | None = None, seconds: float | None = None, cores: int | None = None
+    ) -> None:
         self._progress, self.cores = progress, cores or usable_cores()
         self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
         self._doing, self._done, self._total, self._cancelled = "", 0.0, 0.0, False

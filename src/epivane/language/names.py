@@ -79,9 +79,14 @@ def _unknown(model: Model, unparsed: frozenset[str]) -> Iterator[Fault]:
         elif use.name == "rest":
             hint = " It stands alone, as in 'initial R = rest'."
         else:
-            hint = did_you_mean(use.name, known) or f" Give it a prior, '{use.name} ~ ...', or a value, '{use.name} = ...'."
+            hint = (
+                did_you_mean(use.name, known)
+                or f" Give it a prior, '{use.name} ~ ...', or a value, '{use.name} = ...'."
+            )
         yield Fault(use.place, f"'{use.name}' is not defined.{hint}")
-    for compartment, place in [(each.compartment, each.place) for group in (model.initials, model.stages) for each in group]:
+    for compartment, place in [
+        (each.compartment, each.place) for group in (model.initials, model.stages) for each in group
+    ]:
         if compartment not in model.compartments and compartment not in unparsed:
             hint = did_you_mean(compartment, model.compartments) or " A compartment is declared by a flow that uses it."
             yield Fault(place, f"'{compartment}' is not a compartment.{hint}")

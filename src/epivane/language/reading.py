@@ -17,8 +17,8 @@ from epivane.model import model as m
 from epivane.model.expressions import Expression
 
 _FIELDS = {
-    **{m.Flow: "flows", m.Initial: "initials", m.Stages: "stages", m.Prior: "priors", m.Stream: "streams"},
-    **{m.Definition: "definitions", m.Input: "inputs", m.TableName: "tables", m.Labels: "labels"},
+    m.Flow: "flows", m.Initial: "initials", m.Stages: "stages", m.Prior: "priors", m.Stream: "streams",
+    m.Definition: "definitions", m.Input: "inputs", m.TableName: "tables", m.Labels: "labels",
 }
 MOST_STATEMENTS = 1000
 
@@ -77,5 +77,7 @@ def _parse(text: str, file: str) -> tuple[m.Model, list[Fault], frozenset[str]]:
         elif (earlier := settings.setdefault(statement.word, statement)) is statement:
             fields |= statement.fields
         else:
-            faults.append(Fault(statement.place, f"'{earlier.word}' is already on line {earlier.place.line}. Keep one."))
+            faults.append(
+                Fault(statement.place, f"'{earlier.word}' is already on line {earlier.place.line}. Keep one.")
+            )
     return m.Model(file, **fields), faults, frozenset(unparsed)

@@ -105,7 +105,9 @@ def _load(name: str, function: Callable[..., Any], shapes: list[Any], outputs: i
 @cache
 def _environment() -> str:
     """All that compiled code depends on besides its key: the processor, JAX, and this package's numerical source."""
-    digest = hashlib.sha256(f"{platform.machine()} {platform.system()} {jax.__version__} {jax.lib.__version__}".encode())
+    digest = hashlib.sha256(
+        f"{platform.machine()} {platform.system()} {jax.__version__} {jax.lib.__version__}".encode()
+    )
     digest.update(f"{FLAG_IN_TIME} {os.environ.get('XLA_FLAGS')}".encode())
     try:
         with open("/proc/cpuinfo") as about:

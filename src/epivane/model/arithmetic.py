@@ -10,10 +10,10 @@ from epivane.model.expressions import Call, Date, Expression, Name, Number, Pick
 from epivane.model.model import Definition, Model
 
 _PLAIN: dict[str, Callable[..., float]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "neg": operator.neg, "^": math.pow},
-    **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne},
-    **{"exp": math.exp, "log": math.log, "sqrt": math.sqrt, "sin": math.sin, "cos": math.cos},
-    **{"abs": abs, "min": min, "max": max, "mod": operator.mod},
+    "+": operator.add, "-": operator.sub, "*": operator.mul, "neg": operator.neg, "^": math.pow,
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
+    "exp": math.exp, "log": math.log, "sqrt": math.sqrt, "sin": math.sin, "cos": math.cos,
+    "abs": abs, "min": min, "max": max, "mod": operator.mod,
     "/": lambda x, y: x / y if x else 0.0,
     "and": lambda x, y: bool(x and y),
     "or": lambda x, y: bool(x or y),

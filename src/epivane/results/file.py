@@ -84,7 +84,9 @@ def read(path: str | os.PathLike[str]) -> Result:
         with h5py.File(path, "r", locking=False) as file:
             if (version := int(file.attrs["epivane_format"])) > FORMAT_VERSION:
                 raise EpivaneError(f"{path} has format {version}, from a newer epivane. Upgrade epivane to read it.")
-            groups = {name: {key: _variable(key, each) for key, each in file[name].items()} for name in file if name != _OWN}
+            groups = {
+                name: {key: _variable(key, each) for key, each in file[name].items()} for name in file if name != _OWN
+            }
             return Result(groups, file[_OWN].attrs["job"], json.loads(file[_OWN].attrs["record"]))
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise EpivaneError(f"{path} is not a whole epivane result. Give the file that 'epivane fit' wrote.") from error

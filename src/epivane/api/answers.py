@@ -1,0 +1,91 @@
+"""What the public functions return."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from epivane.report.document import Block, as_html, as_text
+
+if TYPE_CHECKING:
+    from epivane.fitting.fit import Posterior
+
+
+class Answer(Mapping[str, Any]):
+    """The JSON document of a command, as a read-only mapping that prints as the command does."""
+
+    def __init__(self, document: dict[str, Any], blocks: list[Block]) -> None:
+        self._document, self._blocks = document, blocks
+
+    def to_dict(self) -> dict[str, Any]:
+        return copy.deepcopy(self._document)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._document[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._document)
+
+    def __len__(self) -> int:
+        return len(self._document)
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks)
+
+
+class Fit:
+    """A fitted model. `epivane.fit` makes one, and `epivane.load` opens one that was saved."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+        self._summaries: dict[bool, Answer] = {}
+
+    @property
+    def converged(self) -> bool:
+        return self._posterior.result.converged
+
+    @property
+    def tree(self) -> Any:
+        """The draws as an xarray DataTree in ArviZ's layout."""
+        return self._posterior.result.tree()
+
+    def summary(self, paths: bool = False) -> Answer:
+        """Estimates, diagnostics and findings; with `paths`, also every series by date."""
+        from epivane.report.summary_text import summary_blocks
+        from epivane.workflows.summary import summarise
+
+        if paths not in self._summaries:
+            document = summarise(self._posterior, paths)
+            self._summaries[paths] = Answer(document, summary_blocks(document))
+        return self._summaries[paths]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        from epivane.results.file import write
+
+        write(self._posterior.result, path)
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+FitSource = Fit | str | os.PathLike[str]
+
+
+def load(fit: FitSource) -> Fit:
+    """Open a saved fit."""
+    from epivane.fitting.fit import Posterior
+    from epivane.results.file import read
+
+    return fit if isinstance(fit, Fit) else Fit(Posterior(read(fit)))
+
+
+def posterior_of(fit: FitSource) -> Posterior:
+    return load(fit)._posterior

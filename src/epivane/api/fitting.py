@@ -1,0 +1,57 @@
+"""Checking, fitting and summarising one model."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import TYPE_CHECKING, Any, Unpack
+
+from epivane.api.answers import Answer, Fit, FitSource, load
+from epivane.api.jobs import FitKeywords, ModelSource, Recipe
+from epivane.api.progress import progress_bar
+from epivane.errors import EpivaneWarning
+from epivane.files import require_writable
+
+if TYPE_CHECKING:
+    from epivane.binding.job import Job
+
+
+def check(model: ModelSource, data: Any = None, **options: Unpack[FitKeywords]) -> Answer:
+    """A model's equations and priors, how its data are read, and likely mistakes. Nothing is fitted."""
+    from epivane.fitting.ensemble import problem_of
+    from epivane.report.summary_text import check_blocks
+    from epivane.workflows.checking import check_problem
+
+    document = check_problem(problem_of(Recipe.of(model, data, options).job()))
+    return Answer(document, check_blocks(document))
+
+
+def fit(
+    model: ModelSource, data: Any, *, out: str | os.PathLike[str] | None = None, **options: Unpack[FitKeywords]
+) -> Fit:
+    """Fit a model (a file, or its text) to data (paths, URLs or data frames), and save the result if `out` is given.
+
+    The other keywords are the command line's flags. A fit that did not converge is returned, with a warning.
+    """
+    result = run_job(Recipe.of(model, data, options).job(), out)
+    record = result._posterior.result.record
+    for message in [*record["warnings"], *(f"The fit did not converge: {each}." for each in record["problems"][:1])]:
+        warnings.warn(message, EpivaneWarning, stacklevel=2)
+    return result
+
+
+def run_job(job: Job, out: str | os.PathLike[str] | None) -> Fit:
+    from epivane.fitting.fit import Posterior, fit_job
+
+    if out is not None:
+        require_writable(out)
+    with progress_bar() as progress:
+        result = Fit(Posterior(fit_job(job, progress)))
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def summary(fit: FitSource, *, paths: bool = False) -> Answer:
+    """Each quantity's median, 95% interval, ESS and R-hat, and whether to trust them; with `paths`, series by date."""
+    return load(fit).summary(paths)

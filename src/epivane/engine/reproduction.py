@@ -1,0 +1,124 @@
+"""Rt and the growth rate, from the next-generation matrix at each day's state (Diekmann et al. 2010)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epivane.binding.problem import Problem
+from epivane.engine.motion import Motion
+from epivane.engine.paths import Paths
+from epivane.engine.space import coupled_axes
+from epivane.graph.values import Values
+from epivane.model.expressions import Name
+from epivane.model.transmission import transmission
+
+_CELLS = 3_000_000
+
+
+class Generations:
+    """Groups that infect each other share one figure; `axes` are those of the strata along which they don't."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.transmission = problem, transmission(problem.model)
+        coupled = coupled_axes(problem, list(problem.rates.values()))
+        self._mixed = problem.graph.ordered(axis for axis in problem.model.strata if axis in coupled)
+        self.axes = problem.graph.ordered(axis for axis in problem.model.strata if axis not in coupled)
+        self._groups = int(np.prod(problem.graph.shape(self._mixed)))
+        self._slots = [(name, k) for name in self.transmission.infected for k in range(problem.model.stage_count(name))]
+
+    def rt(self, paths: Paths, times: np.ndarray) -> np.ndarray:
+        """At these positions of a series: (times, the model's axes, draws)."""
+        return self._each(paths, times, growth=False)
+
+    def growth_rate(self, paths: Paths, times: np.ndarray) -> np.ndarray:
+        """For each day, of the number infected if conditions stayed as they are."""
+        return self._each(paths, times, growth=True)
+
+    def _each(self, paths: Paths, times: np.ndarray, growth: bool) -> np.ndarray:
+        shape = (*self.problem.graph.shape(self.axes), paths.count)
+        cells = len(times) * np.prod(shape) * (len(self._slots) * self._groups) ** 2
+        with np.errstate(all="ignore"):
+            parts = np.array_split(np.asarray(times), min(len(times), 1 + cells // _CELLS))
+            found = [self._figure(*self._matrices(paths, part), growth) for part in parts]
+        return np.concatenate(found).reshape((len(times), *shape))
+
+    def _figure(self, births: np.ndarray, exits: np.ndarray, growth: bool) -> np.ndarray:
+        """`births` is (cases, slot, group, slot, group) and `exits` (cases, group, slot, slot)."""
+        cases, slots, groups = births.shape[:3]
+        sound = np.isfinite(births).all((1, 2, 3, 4)) & np.isfinite(exits).all((1, 2, 3))
+        births[~sound], exits[~sound] = 0, np.eye(slots)
+        if growth:
+            change = births - np.einsum("cgij,gh->cigjh", exits, np.eye(groups))
+            rate = _leading(change.reshape(cases, slots * groups, -1))
+            dt = 1 / (self.problem.model.steps or 1)
+            return np.where(sound, rate if self.problem.model.dynamics == "ode" else np.log1p(dt * rate) / dt, np.nan)
+        entries = np.flatnonzero(births.any((0, 2, 3, 4))) if births.any() else [0]
+        stays = np.linalg.inv(exits + 1e-14 * np.eye(slots))[..., entries]
+        generation = np.einsum("cigjh,chjk->cigkh", births[:, entries], stays)
+        rt = _leading(generation.reshape(cases, len(entries) * groups, -1))
+        return np.where(sound, np.where(rt > 1e9, np.inf, rt), np.nan)
+
+    def _flat(self, x: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """A value of the strata's full shape as (cases, groups that mix)."""
+        dims = [1 + list(self.problem.labels).index(axis) for axis in self._mixed]
+        return np.moveaxis(np.broadcast_to(x, shape), dims, range(-len(dims), 0)).reshape(-1, self._groups)
+
+    def _matrices(self, paths: Paths, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        problem, model, infected = self.problem, self.problem.model, self.transmission.infected
+        motion, values = Motion(problem, paths.values.backend), paths.values
+        shape = (len(times), *problem.graph.shape(model.strata), paths.count)
+        held = [*motion.drivers, problem.lowering.t, problem.lowering.node(Name("N"))]  # N is no part of the infected
+        known = {node: values[node][times] if problem.is_series(node) else values[node] for node in held}
+        known |= {problem.paths[name]: np.float64(1) for name in problem.noises}
+        sizes = {name: values[problem.paths[name]][times] + 1e-6 * (name in infected) for name in model.compartments}
+
+        def rates(changed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+            given = known | {problem.paths[name]: size for name, size in (sizes | changed).items()}
+            at = Values(problem.graph, values.backend, given)
+            return {name: self._flat(at[node], shape) for name, node in problem.rates.items()}
+
+        now, flat = rates({}), {name: self._flat(sizes[name], shape) for name in infected}
+        slopes = {
+            flow: np.zeros((*now[flow].shape, len(infected), self._groups)) for flow in self.transmission.infections
+        }
+        for i, name in enumerate(infected):
+            nudge = 1e-4 * sum(sizes[each] for each in infected) + 1e-2
+            for group, chosen in enumerate(np.eye(self._groups)):
+                moved = rates({name: sizes[name] + nudge * chosen.reshape((*problem.graph.shape(self._mixed), 1))})
+                for flow, slope in slopes.items():
+                    slope[..., i, group] = np.maximum(moved[flow] - now[flow], 0) / self._flat(nudge, shape)[:, [group]]
+        # Where incidence isn't linear in the infected, credit them with what they cause now, not with the next one's.
+        without, people = rates({name: 0 * sizes[name] for name in infected}), np.stack(list(flat.values()), 1)
+        births = np.zeros((len(people), len(self._slots), self._groups, len(self._slots), self._groups))
+        for flow in model.flows:
+            if flow.name in slopes and flow.target in infected:
+                linear = np.einsum("cgih,cih->cg", slopes[flow.name], people)
+                caused = now[flow.name] - without[flow.name]
+                scale = np.where((linear > 0) & (caused > 1e-9 * now[flow.name]), caused / linear, 1.0)
+                by_slot = slopes[flow.name][:, :, [infected.index(name) for name, _ in self._slots]]
+                births[:, self._slots.index((flow.target, 0))] += by_slot * scale[..., None, None]
+        return births, self._exits(now, flat)
+
+    def _exits(self, rates: dict[str, np.ndarray], sizes: dict[str, np.ndarray]) -> np.ndarray:
+        """The rates of leaving and passing between slots, such that mean stays are those of the chosen dynamics."""
+        model, dt = self.problem.model, 1 / (self.problem.model.steps or 1)
+        exits = np.zeros((*next(iter(sizes.values())).shape, len(self._slots), len(self._slots)))
+        for i, (name, stage) in enumerate(self._slots):
+            ways, count = [flow for flow in model.flows if flow.source == name], model.stage_count(name)
+            total = sum((rates[flow.name] for flow in ways), 0 * sizes[name])
+            pace = count * total / sizes[name]
+            if model.dynamics != "ode":
+                pace = np.minimum(pace, 1 / dt) if model.dynamics == "euler" else -np.expm1(-pace * dt) / dt
+            exits[..., i, i] = pace
+            if stage + 1 < count:
+                exits[..., i + 1, i] = -pace
+            for flow in ways if stage + 1 == count else ():
+                if (flow.target, 0) in self._slots and flow.name not in self.transmission.infections:
+                    share = np.where(total > 0, rates[flow.name] / total, 0.0)
+                    exits[..., self._slots.index((flow.target or "", 0)), i] -= pace * share
+        return exits
+
+
+def _leading(matrices: np.ndarray) -> np.ndarray:
+    """The greatest real part of any eigenvalue."""
+    return matrices[:, 0, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices).real.max(1)

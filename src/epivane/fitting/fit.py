@@ -1,0 +1,162 @@
+"""A job to its result, and a result back to draws that can be run."""
+
+from __future__ import annotations
+
+import platform
+import sys
+import time
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from epivane import __version__
+from epivane.binding.job import Job
+from epivane.binding.problem import Decisions, Problem
+from epivane.engine.exact import known_trajectory
+from epivane.engine.space import Space
+from epivane.errors import EpivaneError, ModelError
+from epivane.fitting.ensemble import Ensemble, from_prior, problem_of
+from epivane.fitting.impossible import explain_no_start
+from epivane.fitting.mistakes import likely_mistakes
+from epivane.fitting.storing import engine_array, restored_ensemble, stored_groups
+from epivane.fitting.verdict import Outcome
+from epivane.graph.priors import Walk
+from epivane.inference.search import NoStart
+from epivane.inference.watch import Progress, Watch
+from epivane.results.result import Result
+
+_MOST_CELLS = 400_000_000  # of posterior predictive draws
+_GUESSES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A result, with the model and the draws that it holds brought back to life when first needed."""
+
+    result: Result
+
+    @cached_property
+    def job(self) -> Job:
+        return Job.from_json(self.result.job)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return problem_of(self.job, decided=Decisions(**self.result.record["decisions"]))
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        return restored_ensemble(self.problem, self.result, self.job.settings.seed)
+
+    @property
+    def chains(self) -> int:
+        return len(self.result.groups["posterior"]["chain"].values)
+
+    def stored(self, group: str, name: str) -> np.ndarray:
+        """A variable that has draws, in the engine's layout: rows or blocks if it has them, the axes, the draws."""
+        variable = self.result.groups[group][name]
+        return engine_array(self.problem, variable, tuple(dim for dim in variable.dims if dim in self.problem.labels))
+
+    def guess(self) -> dict[str, list[object]]:
+        """A few draws, as `Job.guess` of a later fit with the same start, to search from."""
+        return {name: value.tolist() for name, value in self.ensemble.thinned(_GUESSES).draws.items()}
+
+
+def fit_job(job: Job, progress: Progress | None = None, cores: int | None = None, room: int = 0) -> Result:
+    """The draws depend on the job alone. `room` compiles for up to that many days, so that a series of fits shares code."""
+    began, watch = time.monotonic(), Watch(progress, job.settings.max_time, cores)
+    problem = problem_of(job)
+    _require_fittable(problem, job)
+    # Threads of the linear algebra library would make sums depend on the number of cores.
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        mistakes = likely_mistakes(problem)
+        try:
+            outcome = _sample(problem, job, watch, room)
+        except NoStart:
+            raise ModelError(explain_no_start(next(from_prior(problem, 400, 0).runs())[0])) from None
+        watch.begin("Storing the result")
+        chains, length = outcome.sample.points.shape[:2]
+        key = (job.settings.seed, "run")
+        ensemble = Ensemble(problem, outcome.draws, chains * length, outcome.steps, key, outcome.trajectory)
+        groups, overdrawn = stored_groups(ensemble, outcome.sample.stats, chains)
+    warnings = [*problem.warnings, *mistakes]
+    if overdrawn:
+        cause = f"In {overdrawn:.1%} of the draws a step would have overdrawn a compartment, so its outflows were scaled down"
+        warnings.append(f"{cause}. Take shorter steps, as with 'dynamics euler steps=4', or use ode.")
+    story = [
+        *outcome.story,
+        *["The time allowed by --max-time ran out."]
+        * (watch.expired and (length < job.settings.draws or bool(outcome.verdict.problems))),
+    ]
+    record = {
+        "sampler": outcome.sampler,
+        "story": story,
+        "problems": list(outcome.verdict.problems),
+        "diagnostics": outcome.verdict.figures() | {name: float(x) for name, x in outcome.sample.facts.items()},
+        "parameters": [name for prior in problem.model.priors for name in prior.names if name in outcome.draws],
+        "steps": outcome.steps,
+        "start": problem.calendar.value(0),
+        "decisions": asdict(problem.decisions),
+        "notes": list(problem.notes),
+        "warnings": warnings,
+        "seconds": round(time.monotonic() - began, 2),
+        "versions": _versions(),
+    }
+    return Result(groups, job.to_json(), record)
+
+
+def _require_fittable(problem: Problem, job: Job) -> None:
+    if not Space(problem, problem.days).arrow.size:
+        raise ModelError(f"{job.file} has no parameter to fit. Give one a prior with '~', or use 'epivane simulate'.")
+    if not problem.observed:
+        cause = "no stream has a value in the data" if problem.streams else "it has no 'observe' line"
+        raise ModelError(f"{job.file} can't be fitted: {cause}. To draw from the priors, use 'epivane simulate'.")
+    cells = job.settings.chains * job.settings.draws * sum(stream.lower.size for stream in problem.streams)
+    if cells > _MOST_CELLS:
+        hint = "Use fewer --draws; --thin runs longer without keeping more."
+        raise EpivaneError(f"The result would hold {cells:,} predictions, and the limit is {_MOST_CELLS:,}. {hint}")
+
+
+def _sample(problem: Problem, job: Job, watch: Watch, room: int) -> Outcome:
+    # These import JAX, which a command that only reads a result does without.
+    from epivane.fitting.smooth import SmoothFit
+
+    known, sampler = known_trajectory(problem), job.settings.sampler
+    if problem.model.dynamics == "binomial" and (known is None or sampler == "particles"):
+        if sampler not in ("auto", "particles"):
+            cause = "unless the data count every flow on every day, this model's likelihood can only be estimated"
+            raise EpivaneError(f"--sampler {sampler} can't be used: {cause}. Leave the flag out to use particles.")
+        from epivane.fitting.particles import fit_by_particles
+
+        return fit_by_particles(problem, job.settings, watch)
+    if sampler == "particles":
+        raise EpivaneError("--sampler particles is for 'dynamics binomial'. Leave the flag out, or use smc.")
+    outcome = SmoothFit(problem, job.settings, watch, _guesses(problem, job), room).run()
+    if known is None:
+        return outcome
+    story = (
+        "The data count every flow on every day, so the likelihood is exact and needs no particles.",
+        *outcome.story,
+    )
+    return replace(outcome, story=story, trajectory=known.take(np.zeros(outcome.sample.points[..., 0].size, int)))
+
+
+def _guesses(problem: Problem, job: Job) -> np.ndarray:
+    """The job's guesses as points, with walks held at their last value; none if they don't suit this problem."""
+    space, draws = Space(problem, problem.days), {name: np.array(value) for name, value in job.guess.items()}
+    try:
+        for unknown in problem.unknowns:
+            if isinstance(unknown, Walk):
+                value = draws[unknown.names[0]]
+                draws[unknown.names[0]] = value[
+                    np.minimum(np.arange(-(-problem.days // unknown.every)), len(value) - 1)
+                ]
+        return np.nan_to_num(space.points(draws, next(iter(draws.values())).shape[-1]))
+    except (KeyError, ValueError, StopIteration):
+        return np.zeros((0, space.arrow.size))
+
+
+def _versions() -> dict[str, str]:
+    used = {name: sys.modules[name].__version__ for name in ("numpy", "scipy", "jax") if name in sys.modules}
+    return {"epivane": __version__, "python": platform.python_version(), **used}
