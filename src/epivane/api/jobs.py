@@ -23,6 +23,7 @@ class FitKeywords(DataKeywords, total=False):
     """The data flags, `--set` and the sampling flags, as keywords."""
 
     set: Changes
+    caveat: str
     chains: int
     draws: int
     warmup: int
@@ -69,6 +70,7 @@ class Recipe:
     options: DataOptions
     overrides: tuple[str, ...]
     sampling: dict[str, Any]
+    caveat: str = ""
 
     @classmethod
     def of(cls, model: ModelSource, data: Any, keywords: Mapping[str, Any]) -> Recipe:
@@ -76,14 +78,15 @@ class Recipe:
 
         given = {name: value for name, value in keywords.items() if value is not None}
         sampling = {each.name: given.pop(each.name) for each in fields(Settings) if each.name in given}
-        overrides = override_words(given.pop("set", None))
-        return cls(*model_text(model), sources_of(data), DataOptions.of(**given), overrides, sampling)
+        overrides, caveat = override_words(given.pop("set", None)), str(given.pop("caveat", ""))
+        return cls(*model_text(model), sources_of(data), DataOptions.of(**given), overrides, sampling, caveat)
 
     def command(self, verb: str = "fit") -> tuple[str, ...]:
         """The command line that does the same."""
         files = [os.fspath(each) if isinstance(each, str | os.PathLike) else "<frame>" for each in self.sources]
         words = [word for change in self.overrides for word in ("--set", change)]
         words += [word for name, value in self.sampling.items() for word in (f"--{name.replace('_', '-')}", str(value))]
+        words += ["--caveat", self.caveat] if self.caveat else []
         return ("epivane", verb, self.file, *files, *self.options.flags(), *words)
 
     def job(self) -> Job:
@@ -97,4 +100,4 @@ class Recipe:
         settings, model = Settings(**self.sampling), read_model(self.text, self.file, self.overrides)
         tables = load_tables(self.options, {each.name: len(each.axes) for each in model.tables})
         series = load_series(self.sources, self.options, requests(model, tables)) if self.sources else {}
-        return Job(self.text, self.file, self.overrides, series, tables, settings, command=self.command())
+        return Job(self.text, self.file, self.overrides, series, tables, settings, {}, self.caveat, self.command())

@@ -25,7 +25,8 @@ SAMPLING_FLAGS = panel(
     Flag("sampler", str, "auto (the default), nuts, smc, metropolis or particles.", "NAME"),
     Flag("max_time", float, "Stop sampling after this long, and keep what there is.", "SECONDS"),
 )
-FIT_FLAGS = SET_FLAGS + DATA_FLAGS + SAMPLING_FLAGS
+CAVEAT_FLAGS = (Flag("caveat", str, "A sentence about the data, shown in every output of the result.", "TEXT"),)
+FIT_FLAGS = SET_FLAGS + CAVEAT_FLAGS + DATA_FLAGS + SAMPLING_FLAGS
 
 
 @with_flags(options=SET_FLAGS + DATA_FLAGS)
