@@ -15,6 +15,7 @@ __version__ = "0.1.0"
 # Each public name, and the module that holds it.
 _PUBLIC = {
     "check": "api.fitting",
+    "compare": "api.comparing",
     "data": "api.data",
     "fit": "api.fitting",
     "load": "api.answers",

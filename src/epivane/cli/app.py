@@ -23,6 +23,7 @@ COMMANDS = [
     "data",
     "fitting:fit",
     "fitting:summary",
+    "compare",
 ]
 
 app = typer.Typer(
