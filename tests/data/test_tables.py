@@ -80,3 +80,9 @@ def test_tables_must_be_those_that_the_model_declares():
 def test_constants(write):
     file = write("name,location,population,,beds\nNation,US,300,,\nFirst,01,5,,2\n")
     assert read_constants(file, "location") == {"US": {"population": 300}, "01": {"population": 5, "beds": 2}}
+
+
+def test_a_column_named_after_the_axis_holds_the_labels(write):
+    options = DataOptions.of(table={"people": write("short,place,people\nAL,01,1200\nAK,02,30\n")})
+    assert load_tables(options, {"people": ("place",)})["people"].labels == (("01", "02"),)
+    assert load_tables(options, {"people": ("state",)})["people"].labels == (("AL", "AK"),)

@@ -98,6 +98,6 @@ class Recipe:
         from epivane.language.reading import read_model
 
         settings, model = Settings(**self.sampling), read_model(self.text, self.file, self.overrides)
-        tables = load_tables(self.options, {each.name: len(each.axes) for each in model.tables})
+        tables = load_tables(self.options, {each.name: each.axes for each in model.tables})
         series = load_series(self.sources, self.options, requests(model, tables)) if self.sources else {}
         return Job(self.text, self.file, self.overrides, series, tables, settings, {}, self.caveat, self.command())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,8 +22,8 @@ from epivane.errors import DataError, did_you_mean, listed
 MOST_CELLS = 25_000_000
 
 
-def load_tables(options: DataOptions, wanted: Mapping[str, int]) -> dict[str, Table]:
-    """The tables that a model declares, given as each name's number of axes."""
+def load_tables(options: DataOptions, wanted: Mapping[str, int | Sequence[str]]) -> dict[str, Table]:
+    """The tables that a model declares, given as each name's axes, or their number."""
     given = dict(options.table)
     for name in given:
         if name not in wanted:
@@ -55,7 +55,8 @@ def read_constants(source: Any, key_column: str) -> dict[str, dict[str, float]]:
     return constants
 
 
-def _table(name: str, source: Any, axes: int, options: DataOptions) -> Table:
+def _table(name: str, source: Any, declared: int | Sequence[str], options: DataOptions) -> Table:
+    axes, axis_names = (declared, ()) if isinstance(declared, int) else (len(declared), declared)
     source, chosen = _file_and_column(source) if isinstance(source, str) else (_as_columns(source), "")
     # The data's sheet, separator and encoding say nothing about this file.
     sheet = read_sheets(source, DataOptions(), f"the table '{name}'")[0]
@@ -67,7 +68,8 @@ def _table(name: str, source: Any, axes: int, options: DataOptions) -> Table:
     if axes == 2 and value is None and len(textual) < 2 and not _is_long(sheet):
         labels, values = _wide_matrix(sheet, options)
     else:
-        keys = _keys(name, sheet, axes, textual, value)
+        named = [column for axis in dict.fromkeys(axis_names) if (column := sheet.find(axis)) and column is not value]
+        keys = named if len(named) == axes else _keys(name, sheet, axes, textual, value)
         value = value or _only_value(name, sheet, [column for column in numeric if column not in keys])
         labels, values = _long(sheet, keys, value, options)
     described = sheet.name + (f", column {quoted(value.name)}" if value and value.named else "")
