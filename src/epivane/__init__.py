@@ -17,6 +17,7 @@ _PUBLIC = {
     "check": "api.fitting",
     "compare": "api.comparing",
     "data": "api.data",
+    "example": "api.examples",
     "fit": "api.fitting",
     "load": "api.answers",
     "summary": "api.fitting",

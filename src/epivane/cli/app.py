@@ -19,6 +19,7 @@ from epivane.errors import EpivaneError
 # Each is a function of that name in the module epivane.cli.<name>, or is written 'module:function'.
 # All are imported at every start, so they import the API inside the function.
 COMMANDS = [
+    "example",
     "fitting:check",
     "data",
     "fitting:fit",

@@ -1,0 +1,93 @@
+"""Listing and running the examples."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+import epivane
+from epivane.api.answers import Answer, Fit
+from epivane.report.document import Block, Lines, Table, interval, number
+from epivane.workflows.examples import Plan, Step, manifests, origin, prepare
+
+Folder = str | os.PathLike[str] | None
+
+
+def example(
+    name: str | None = None,
+    *,
+    folder: Folder = None,
+    data: Folder = None,
+    simulated: bool = False,
+    report: bool = False,
+    copy_only: bool = False,
+) -> Answer:
+    """List the examples, or copy one into `folder` (by default, one of its name) and run its commands there.
+
+    Real data come from their publisher, or from the folder `data`. With `simulated`, the model makes its own.
+    """
+    if name is None:
+        return listing()
+    plan = planned(name, folder, data, simulated, report)
+    return joined(plan, [] if copy_only else [run_step(plan, step) for step in plan.steps])
+
+
+def listing() -> Answer:
+    found = [{"name": name, "data": origin(each), "title": each["title"]} for name, each in manifests().items()]
+    table = Table(["example", "data", ""], [list(each.values()) for each in found], left=3)
+    return Answer({"examples": found}, [table, Lines(["Run one with 'epivane example NAME'."])])
+
+
+def planned(name: str, folder: Folder, data: Folder, simulated: bool, report: bool) -> Plan:
+    return prepare(
+        name, Path(name if folder is None else folder), None if data is None else Path(data), simulated, report
+    )
+
+
+def run_step(plan: Plan, step: Step) -> Answer:
+    """A step's result. A fit to simulated data also has the true values beside its estimates."""
+    with chdir(plan.folder):
+        result = getattr(epivane, step.command)(*step.arguments, **step.options)
+    if isinstance(result, Fit):
+        return _beside_truth(result.summary(), plan.truth)
+    if isinstance(result, Answer) and step.command != "simulate":
+        return result
+    # What only makes a file for later steps, or for a browser, has nothing worth printing.
+    written = os.fspath(plan.folder / step.options["out"]) if "out" in step.options else None
+    return result if written is None else Answer({"file": written}, [Lines([f"Wrote {written}."])])
+
+
+def _beside_truth(summary: Answer, truth: Mapping[str, Any]) -> Answer:
+    pairs = {name: (truth[name], each) for name, each in summary["parameters"].items() if name in truth}
+    if not pairs:
+        return summary
+    rows = [[name, number(value), *interval(estimate)] for name, (value, estimate) in pairs.items()]
+    table = Table(["", "truth", "median", "95% interval"], rows, "The values that made the data, beside the estimates")
+    return Answer({**summary, "truth": {name: truth[name] for name in pairs}}, [*summary._blocks, table])
+
+
+def joined(plan: Plan, results: list[Answer]) -> Answer:
+    """One document for a whole example. Steps that were not run have no result."""
+    padded = [*results, *[None] * (len(plan.steps) - len(results))]
+    document = {
+        "example": plan.name,
+        "folder": os.fspath(plan.folder),
+        "caveat": plan.caveat,
+        "notes": plan.notes,
+        "converged": all(each.get("converged", True) for each in results),
+        "steps": [
+            {"command": str(step), "result": None if result is None else result.to_dict()}
+            for step, result in zip(plan.steps, padded, strict=True)
+        ],
+    }
+    return Answer(document, list(_blocks(plan, padded)))
+
+
+def _blocks(plan: Plan, results: list[Answer | None]) -> Iterator[Block]:
+    yield Lines(plan.notes)
+    for step, result in zip(plan.steps, results, strict=True):
+        yield Lines([f"$ {step}"], code=True)
+        yield from [] if result is None else result._blocks
