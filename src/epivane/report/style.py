@@ -1,0 +1,153 @@
+"""How every plot looks: its colours, and the marks and axes that go in one panel.
+
+The colours are Okabe and Ito's, which stay apart under the common kinds of colour blindness. No meaning rests on colour
+alone: a forecast lies beyond a rule, the truth is dashed, and each scenario has its own dashes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2)))
+INK, GREY, FAINT = "#1c2430", "#5f6b7a", "#e4e8ed"
+BAND_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+TEXT_SIZE = 9
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def dashes(index: int) -> Any:
+    return DASHES[index % len(DASHES)]
+
+
+def frame(axes: Any) -> None:
+    """What every panel starts from."""
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(GREY)
+    axes.tick_params(colors=GREY, labelsize=TEXT_SIZE, length=3)
+    axes.tick_params(axis="y", which="both", length=0)
+    axes.grid(axis="y", color=FAINT, linewidth=0.8)
+    axes.set_axisbelow(True)
+    axes.set_prop_cycle(color=COLOURS)
+    for label in (axes.xaxis.label, axes.yaxis.label):
+        label.set(color=GREY, fontsize=TEXT_SIZE)
+
+
+def bands(axes: Any, x: np.ndarray, levels: np.ndarray, shade: str = BLUE, label: str = "Estimate") -> None:
+    """A median with its 50% and 95% intervals. `levels` has a row for each of BAND_LEVELS."""
+    lowest, low, median, high, highest = np.where(np.isfinite(levels), levels, np.nan)
+    if len(x) == 1:
+        axes.vlines([x[0]] * 2, [lowest[0], low[0]], [highest[0], high[0]], shade, linewidth=[3, 7], alpha=0.3)
+    axes.fill_between(x, lowest, highest, color=shade, alpha=0.16, linewidth=0)
+    axes.fill_between(x, low, high, color=shade, alpha=0.26, linewidth=0)
+    axes.plot(x, median, color=shade, linewidth=1.7, label=label, marker="_" if len(x) == 1 else None)
+
+
+def points(axes: Any, x: np.ndarray, values: np.ndarray, label: str = "Data") -> None:
+    size = 4.2 if len(x) < 40 else 3 if len(x) < 150 else 1.8
+    axes.plot(x, values, "o", color=INK, markersize=size, markeredgewidth=0, label=label, zorder=4)
+
+
+def censored(axes: Any, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+    """The cells that only give a range. One with no upper end is an arrowhead at its lower end."""
+    cut, low = lower < upper, np.where(np.isinf(lower), np.minimum(upper, 0), lower)
+    if (closed := cut & np.isfinite(upper)).any():
+        axes.vlines(x[closed], low[closed], upper[closed], GREY, linewidth=1)
+        axes.plot(x[closed], upper[closed], "v", color=GREY, markersize=4, label="Data: at most")
+    if (unbounded := cut & np.isinf(upper)).any():
+        axes.plot(x[unbounded], low[unbounded], "^", color=GREY, markersize=4, label="Data: at least")
+
+
+def truth(axes: Any, x: np.ndarray, values: np.ndarray) -> None:
+    axes.plot(x, values, color=INK, linestyle=(0, (3, 1.5)), linewidth=1.3, label="Truth", zorder=5)
+
+
+def threshold(axes: Any, value: float = 1.0) -> None:
+    axes.axhline(value, color=INK, linewidth=0.9, zorder=1.5)
+
+
+def time_axis(axes: Any, dated: bool, which: str = "x") -> None:
+    """Positions are days since 1970 when `dated`, as matplotlib counts them too, and otherwise day numbers."""
+    from matplotlib import dates, ticker
+
+    axis, inches = getattr(axes, f"{which}axis"), _inches(axes, which)
+    most = max(3, int(inches / 0.8))
+    if not dated:
+        axis.set_major_locator(ticker.MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(ticker.FuncFormatter(lambda day, _: f"day {day:.0f}"))
+        return
+    low, high = axis.get_view_interval()
+    ticks = _date_ticks(max(low, -7e5), min(high, 2.9e6), most)
+    days = [dates.num2date(dates.date2num(tick)) for tick in ticks]
+    monthly = len(days) > 1 and all(day.day == 1 for day in days)
+    labels = [f"{day:%b}" if monthly else f"{day.day} {day:%b}" for day in days]
+    if which == "x":
+        years = [None, *(day.year for day in days)]
+        labels = [text + f"\n{years[i + 1]}" * (years[i + 1] != years[i]) for i, text in enumerate(labels)]
+    axis.set_ticks(ticks.astype(np.int64), labels)
+
+
+def _date_ticks(low: float, high: float, most: int) -> np.ndarray:
+    """The finest round dates of which at most `most` fit: days, Mondays, or first days of months."""
+    days = np.arange(np.ceil(low), np.floor(high) + 1).astype(np.int64)
+    for step in (1, 2, 7, 14, 21):
+        if len(chosen := days[(days - 4) % step == 0]) <= most:
+            return chosen.astype("datetime64[D]")
+    months = np.unique(days.astype("datetime64[D]").astype("datetime64[M]"))
+    months = months[months.astype("datetime64[D]").astype(np.int64) >= low]
+    for step in (1, 2, 3, 6, 12, 24, 60, 120, 240, 1200, 12000):
+        if len(chosen := months[months.astype(np.int64) % step == 0]) <= most:
+            break
+    return chosen.astype("datetime64[D]")
+
+
+def _inches(axes: Any, which: str) -> float:
+    box, (width, height) = axes.get_position(), axes.figure.get_size_inches()
+    return box.width * width if which == "x" else 2 * box.height * height
+
+
+def value_axis(axes: Any, log: bool = False, from_zero: bool = True, least: float | None = None) -> None:
+    """Call it after drawing. A log axis goes no lower than `least`, and runs straight from there to zero."""
+    from matplotlib import ticker
+
+    low, high = axes.dataLim.intervaly
+    if log and high > 0:
+        if least is not None and low < least:
+            axes.set_yscale("symlog", linthresh=least, linscale=0.4)
+            axes.set_ylim(min(low, 0), max(high, least) * 1.5)
+        else:
+            axes.set_yscale("log")
+        if least is None or low >= least:
+            wide = high > 100 * axes.dataLim.minposy
+            axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1,) if wide else (1, 2, 5), numticks=8))
+        axes.yaxis.set_minor_locator(ticker.NullLocator())
+    else:
+        whole = least is not None and high >= 3
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+        if from_zero and low >= 0:
+            axes.set_ylim(0, high * 1.06 if high > 0 else 1)
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(tick_text))
+
+
+def tick_text(value: float, _: Any = None) -> str:
+    """A tick's number as people write it: 2,500, 40k, 1.5M."""
+    if abs(value) >= 1e12 or 0 < abs(value) < 1e-4:
+        return f"{value:.3g}"
+    for size, least, mark in ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e3, 1e4, "k")):
+        if abs(value) >= least:
+            return f"{value / size:.6g}{mark}"
+    return f"{value + 0:,.7g}"
+
+
+def category_axis(axes: Any, names: Sequence[str]) -> None:
+    """A row for each name, from the top down."""
+    axes.set_yticks(range(len(names)), [name if len(name) <= 32 else "…" + name[-31:] for name in names])
+    axes.tick_params(axis="y", labelcolor=INK)
+    axes.set_ylim(len(names) - 0.4, -0.6)
