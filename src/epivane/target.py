@@ -58,7 +58,11 @@ class Target:
     draw: Callable[[int, np.random.Generator], np.ndarray]  # from the prior
     restore: Callable[[np.ndarray], dict[str, np.ndarray]]  # points in the user's terms, with the draws last
     smooth: Smooth | None = None
-    estimate: Callable[[np.ndarray, np.random.Generator], Estimate] | None = None
+    estimate: Callable[[np.ndarray, int, np.random.Generator], Estimate] | None = None  # from so many particles
+    # Rough microseconds for a gradient, or for a particle. Effort is planned from this count and never from a clock,
+    # so that a seed gives the same draws on a busy machine as on an idle one.
+    cost: float = 0.0
+    at_once: int = 1  # particles that one call of `estimate` should carry
     # The same posterior in other coordinates that may suit these draws, each with the draws moved into them.
     alternatives: Callable[[np.ndarray], list[tuple[Target, np.ndarray]]] = lambda _: []
 

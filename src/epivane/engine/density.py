@@ -60,6 +60,7 @@ class Density:
             draw=space.from_prior,
             restore=lambda points: space.restore(points)[0],
             smooth=Smooth(self._traced, self._data._replace(centrings=centrings), self._key, self._padded.arrow, live),
+            cost=self._cost,
             alternatives=lambda points: [(self.target(other), moved) for other, moved in space.recentred(points)],
         )
 
@@ -88,6 +89,13 @@ class Density:
             return length * self.steps
         spare = 1024 // int(np.prod(problem.graph.shape(problem.model.strata)))
         return padded_length(max(problem.days * self.steps, 2 * length, spare))
+
+    @cached_property
+    def _cost(self) -> float:
+        problem = self.problem
+        rates = problem.days * self.steps * (len(problem.rates) + len(problem.initial))
+        rates *= (4 if problem.model.dynamics == "ode" else 1) * np.prod(problem.graph.shape(problem.model.strata))
+        return float(3 + 0.006 * rates + 0.06 * sum(stream.seen.sum() for stream in self._streams))
 
     @cached_property
     def _key(self) -> str:

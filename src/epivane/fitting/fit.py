@@ -129,7 +129,7 @@ def _sample(problem: Problem, job: Job, watch: Watch, room: int) -> Outcome:
             raise EpivaneError(f"--sampler {sampler} can't be used: {cause}. Leave the flag out to use particles.")
         from epivane.fitting.particles import fit_by_particles
 
-        return fit_by_particles(problem, job.settings, watch)
+        return fit_by_particles(problem, job, watch)
     if sampler == "particles":
         raise EpivaneError("--sampler particles is for 'dynamics binomial'. Leave the flag out, or use smc.")
     outcome = SmoothFit(problem, job.settings, watch, _guesses(problem, job), room).run()

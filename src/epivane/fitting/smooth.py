@@ -21,10 +21,11 @@ from epivane.inference.smc import tempered_smc
 from epivane.inference.watch import Watch
 
 SMC_UP_TO = 30  # parameters
-_AIMS = (0.8, 0.93, 0.98)  # acceptance rates; a higher one means a smaller step
-_FEW_DIVERGENT = 0.002  # tolerated, but worth one more try with a smaller step
+_AIMS = (0.83, 0.94, 0.98)  # acceptance rates; a higher one means a smaller step
+_FEW_DIVERGENT = 0.003  # tolerated, but worth one more try with a smaller step
 _SEPARATE = 1.4  # an R-hat that no longer run will mend
-_MOST_GRADIENTS = 30_000_000  # times 20 over the number of parameters, in one attempt
+_MOST_WORK = 4e8  # rough microseconds, in one run of NUTS
+_SPARE_WORK = 250  # for each kept draw, beyond what passing needs
 
 
 @dataclass(eq=False)
@@ -116,21 +117,33 @@ class SmoothFit:
             chains.warm_up(_AIMS[care], settings.warmup)
             outcome = self._judged("nuts", chains.run(settings.draws, thin))
             verdict = outcome.verdict
-            doubtful = not attempt and verdict.divergent > _FEW_DIVERGENT and not self.watch.expired
-            separate = verdict.r_hat > _SEPARATE and target.size <= SMC_UP_TO
-            if (self._final(outcome) and (verdict.problems or not doubtful)) or separate or attempt == 2:
+            if self.watch.expired or (verdict.r_hat > _SEPARATE and target.size <= SMC_UP_TO):
                 break
-            changes = ["a longer warm-up"]
-            if verdict.divergent > min(_FEW_DIVERGENT, MOST_DIVERGENT):
-                care += 1
-                changes.append("a smaller step")
-            each = outcome.sample.stats["n_steps"].sum() / thin * max(1, target.size / 20)
-            if verdict.problems and (attempt or verdict.ess < 2 * LEAST_ESS):
-                before, thin = thin, self._longer(thin, verdict, max(thin, int(_MOST_GRADIENTS / each)))
-                changes += [f"a run {thin} times as long"] * (thin > before)
-            why = verdict.problems[0] if verdict.problems else f"{verdict.divergent:.1%} of the draws diverged"
-            self.story.append(f"NUTS was run again with {' and '.join(changes)}, because {why}.")
+            diverged = verdict.divergent > (MOST_DIVERGENT if attempt else _FEW_DIVERGENT)
+            if not diverged or attempt == 2:
+                outcome = self._lengthened(chains, outcome)
+                if self._final(outcome) or attempt == 2:
+                    break
+                thin = settings.thin or int(outcome.sample.facts["thin"])
+            care += diverged
+            why = f"{verdict.divergent:.1%} of the draws diverged" if diverged else outcome.verdict.problems[0]
+            self.story.append(
+                f"NUTS was run again with a longer warm-up{' and a smaller step' * diverged}, because {why}."
+            )
         return outcome
+
+    def _lengthened(self, chains: Nuts, outcome: Outcome) -> Outcome:
+        """Run on and thin: as far as passing needs, or until the draws are nearly independent if that costs little."""
+        sample, verdict = outcome.sample, outcome.verdict
+        count, work = sample.stats["n_steps"].size, sample.stats["n_steps"].sum() * sample.target.cost
+        if self.settings.thin is not None or not verdict.ess_bulk > 0:
+            return outcome
+        times = int(min(np.ceil(0.85 * count / verdict.ess_bulk), 1 + _SPARE_WORK * count / work, 4))
+        if not self._final(outcome):
+            times = max(times, min(self._longer(1, verdict, 6), int(_MOST_WORK / work)))
+            if times > 1:
+                self.story.append(f"NUTS ran on to {times} times the length, because {verdict.problems[0]}.")
+        return self._judged("nuts", chains.lengthened(sample, times)) if times > 1 else outcome
 
     def _metropolis(self, modes: list[Mode]) -> Outcome:
         settings, target = self.settings, self.density.target()

@@ -70,6 +70,25 @@ class Nuts:
         self.seen = x[:, :: max(1, kept // 400)].reshape(-1, x.shape[-1])
         return Sample(self.gradients.target, x, stats, facts={"warmup": self.warmed, "thin": thin})
 
+    def lengthened(self, sample: Sample, times: int) -> Sample:
+        """The last run, continued to `times` its length and thinned back to as many draws."""
+        draws, thin = sample.points.shape[1], int(sample.facts["thin"])
+        more = self.run(draws * (times - 1), thin)
+        if more.points.shape[1] < draws * (times - 1):  # time ran out
+            return sample
+
+        def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return np.concatenate([first, second], 1).reshape(len(first), draws, times, *first.shape[2:])
+
+        stats = {name: joined(x, more.stats[name]) for name, x in sample.stats.items()}
+        stats = {name: x.sum(2) if name == "n_steps" else x[:, :, -1] for name, x in stats.items()}
+        return Sample(
+            sample.target,
+            joined(sample.points, more.points)[:, :, -1],
+            stats,
+            facts=sample.facts | {"thin": thin * times},
+        )
+
     def _run(self, gains: np.ndarray, aim: float, depth: int, thin: int = 1) -> tuple[np.ndarray, list[Stretch]]:
         def chain(start: tuple[np.ndarray, np.random.Generator]) -> Stretch:
             return self.gradients.run(
@@ -113,7 +132,7 @@ class Nuts:
                 fitted.append((roughness(linear.inverse(x), linear.pull(slope)), gradients, points, slope, linear))
         _, self.gradients, points, slope, linear = min(fitted, key=lambda each: each[0])
         self.x, self.seen = points[:chains], points[chains:]
-        self.coordinates = straightened(self.gradients, self.seen, slope, linear, self.rng)
+        self.coordinates = straightened(self.seen, slope, linear, self.rng)
         slopes = self.coordinates.pull(self.seen, slope)
         self.log_step = max(self.log_step, float(np.log(0.5 * np.sum(slopes.var(0) ** 2) ** -0.25)))
         return roughness(self.coordinates.inverse(self.seen), slopes)

@@ -17,8 +17,15 @@ from epivane.model import model as m
 from epivane.model.expressions import Expression
 
 _FIELDS = {
-    m.Flow: "flows", m.Initial: "initials", m.Stages: "stages", m.Prior: "priors", m.Stream: "streams",
-    m.Definition: "definitions", m.Input: "inputs", m.TableName: "tables", m.Labels: "labels",
+    m.Flow: "flows",
+    m.Initial: "initials",
+    m.Stages: "stages",
+    m.Prior: "priors",
+    m.Stream: "streams",
+    m.Definition: "definitions",
+    m.Input: "inputs",
+    m.TableName: "tables",
+    m.Labels: "labels",
 }
 MOST_STATEMENTS = 1000
 

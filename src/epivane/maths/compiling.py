@@ -23,6 +23,7 @@ from epivane.files import cache_folder, write_bytes
 from epivane.startup import FLAG_IN_TIME
 
 _OPTIONS = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_parallel_codegen_split_count": 1}
+_TRACED = ("maths/*", "graph/*", "engine/*", "inference/nuts_kernel", "inference/densities", "target")
 _MOST_KEPT = 400
 _loaded: dict[str, Future[Any]] = {}
 _lock = threading.Lock()
@@ -115,7 +116,7 @@ def _environment() -> str:
     except (OSError, StopIteration):
         digest.update(platform.node().encode())
     package = Path(__file__).parent.parent
-    for layer in ("maths", "graph", "engine", "inference"):
-        for source in sorted((package / layer).glob("*.py")):
+    for pattern in _TRACED:
+        for source in sorted(package.glob(f"{pattern}.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()
