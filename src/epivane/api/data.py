@@ -10,7 +10,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Any, Unpack
 
 from epivane.data.options import DataKeywords, DataOptions
-from epivane.data.writing import number_text, rows_text
+from epivane.data.writing import cell_value, rows_text
 from epivane.errors import DataError
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Data:
         for name, each in self.series.items():
             names = [f"{name}[{', '.join(labels)}]" if labels else name for labels in product(*each.axes.values())]
             ends = zip(*(end.reshape(len(end), -1).tolist() for end in (each.lower, each.upper)), strict=True)
-            cells = {day: list(map(_cell, *pair)) for day, pair in zip(each.last.tolist(), ends, strict=True)}
+            cells = {day: list(map(cell_value, *pair)) for day, pair in zip(each.last.tolist(), ends, strict=True)}
             header += names
             for day, row in zip(days, rows, strict=True):
                 row += cells.get(day, [math.nan] * len(names))
@@ -104,13 +104,3 @@ class Data:
         lines = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
         items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
         return f"<ul>{items}</ul>{self.frame.to_html(index=False, max_rows=20, max_cols=20, na_rep='')}"
-
-
-def _cell(lower: float, upper: float) -> float | str:
-    if not lower < upper:
-        return lower
-    if math.isfinite(lower) and math.isfinite(upper):
-        return f"{number_text(lower)}..{number_text(upper)}"
-    sign, end, inward = ("<", upper, math.inf) if math.isfinite(upper) else (">", lower, -math.inf)
-    strict = number_text(math.nextafter(end, inward) + 0.0)
-    return f"{sign}{strict}" if len(strict) < len(number_text(end)) else f"{sign}={number_text(end)}"

@@ -24,7 +24,11 @@ COMMANDS = [
     "data",
     "fitting:fit",
     "fitting:summary",
+    "forecasting:simulate",
+    "forecasting:forecast",
     "compare",
+    "report:plot",
+    "report",
 ]
 
 app = typer.Typer(

@@ -47,3 +47,14 @@ def _cell(value: Any) -> str:
     text = str(value).replace("\r", "\n")
     risky = text.lstrip().lstrip("'").startswith(FORMULA_SIGNS) and not _NUMBER.fullmatch(text)
     return f"'{text.lstrip()}" if risky and not isinstance(value, int) else text
+
+
+def cell_value(lower: float, upper: float) -> float | str:
+    """A plain or missing value as a number, and a censored one as the text that reads back as it."""
+    if not lower < upper:
+        return lower
+    if math.isfinite(lower) and math.isfinite(upper):
+        return f"{number_text(lower)}..{number_text(upper)}"
+    sign, end, inward = ("<", upper, math.inf) if math.isfinite(upper) else (">", lower, -math.inf)
+    strict = number_text(math.nextafter(end, inward) + 0.0)
+    return f"{sign}{strict}" if len(strict) < len(number_text(end)) else f"{sign}={number_text(end)}"

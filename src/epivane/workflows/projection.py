@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -58,26 +58,38 @@ def stream_rows(problem: Problem, stream: BoundStream, first: int, stop: int) ->
     return rows[(rows.last >= first) & (rows.last < stop)]
 
 
-def project(ensemble: Ensemble, first: int, stop: int, wanted: Collection[Id] | None = None) -> dict[Id, Course]:
-    """The wanted series, or all, for the days from `first` up to `stop`. A draw with a negative rate is NaN."""
-    problem, derived, days = ensemble.problem, Derived(ensemble.problem), Rows.daily(first, stop)
-    axes = {each: own for each, own in series_ids(problem).items() if wanted is None or each in wanted}
-    streams = {stream.name: stream for stream in problem.streams}
-    rows = {
-        (kind, name): stream_rows(problem, streams[name], first, stop) if kind in ("stream", "expected") else days
-        for kind, name in axes
-    }
+class Projector:
+    """Reads the wanted series, or all, from each batch of a run, for the days from `first` up to `stop`."""
 
-    def read(paths: Paths, key: Key) -> dict[Id, np.ndarray]:
+    def __init__(self, problem: Problem, first: int, stop: int, wanted: Collection[Id] | None = None) -> None:
+        self._derived, self._days = Derived(problem), Rows.daily(first, stop)
+        self._streams = {stream.name: stream for stream in problem.streams}
+        self.axes = {each: own for each, own in series_ids(problem).items() if wanted is None or each in wanted}
+        periods = {name: stream_rows(problem, stream, first, stop) for name, stream in self._streams.items()}
+        self.rows = {
+            (kind, name): periods[name] if kind in ("stream", "expected") else self._days for kind, name in self.axes
+        }
+
+    def read(self, paths: Paths, key: Key) -> dict[Id, np.ndarray]:
         found = {}
-        for kind, name in axes:
-            if kind == "stream":
-                draws = paths.predicted(streams[name], rows[kind, name], key)
+        for (kind, name), rows in self.rows.items():
+            if not len(rows):
+                draws = np.zeros((0, *paths.problem.graph.shape(self.axes[kind, name]), paths.count))
+            elif kind == "stream":
+                draws = paths.predicted(self._streams[name], rows, key)
             elif kind == "expected":
-                draws = paths.expected(streams[name], rows[kind, name])
+                draws = paths.expected(self._streams[name], rows)
             else:
-                draws = derived.series(paths, name, days.last)
+                draws = self._derived.series(paths, name, self._days.last)
             found[kind, name] = np.where(paths.valid, draws, np.nan)
         return found
 
-    return {each: Course(*each, axes[each], rows[each], draws) for each, draws in ensemble.collect(read, stop).items()}
+    def courses(self, found: Mapping[Any, np.ndarray]) -> dict[Id, Course]:
+        """What `read` gave, joined over the batches."""
+        return {each: Course(*each, axes, self.rows[each], found[each]) for each, axes in self.axes.items()}
+
+
+def project(ensemble: Ensemble, first: int, stop: int, wanted: Collection[Id] | None = None) -> dict[Id, Course]:
+    """The wanted series, or all, for the days from `first` up to `stop`. A draw with a negative rate is NaN."""
+    projector = Projector(ensemble.problem, first, stop, wanted)
+    return projector.courses(ensemble.collect(projector.read, stop))

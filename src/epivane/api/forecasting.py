@@ -1,0 +1,140 @@
+"""Forecasts from fits."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from epivane.api.answers import FitSource, posterior_of
+from epivane.api.jobs import sources_of
+from epivane.api.projections import Levels, Projection, chosen_format, quantile_levels
+from epivane.data.options import DataOptions
+from epivane.errors import DataError, EpivaneError, EpivaneWarning, listed
+from epivane.files import require_writable
+
+if TYPE_CHECKING:
+    from epivane.data.series import Series, Table
+    from epivane.fitting.fit import Posterior
+    from epivane.model.model import Model
+    from epivane.workflows.prospect import Queries
+
+Questions = str | Iterable[str] | None
+Scenarios = str | Iterable[str] | Mapping[str, str] | None
+
+
+def forecast(
+    fits: FitSource | Sequence[FitSource],
+    *,
+    days: int = 28,
+    ask: Questions = None,
+    scenario: Scenarios = None,
+    inputs: Any = None,
+    weights: str | Sequence[float] = "equal",
+    combine: str = "draws",
+    draws: int | None = None,
+    seed: int | None = None,
+    paths: bool = False,
+    quantiles: Levels = None,
+    trajectories: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    format: str | None = None,
+) -> Projection:
+    """Carry a fit on for `days` past its data, or several fits, combined.
+
+    `ask` is questions such as 'highest(H) > 300'. `scenario` is 'NAME: name = expression; ...', several of those, or a
+    mapping of names to changes. `inputs` is files or frames with the model's inputs on the days to come. `weights` is
+    'equal', 'stacking' or a number for each fit, and `combine` is 'draws' or 'quantiles'.
+    """
+    from epivane.workflows.forecasting import forecast_fit
+    from epivane.workflows.pooling import pooled
+
+    levels, queries, format = quantile_levels(quantiles), queries_of(ask, scenario, draws), chosen_format(format, out)
+    require_whole(days=days, seed=seed)
+    if out is not None:
+        require_writable(out)
+    posteriors = _named(fits)
+    shares = _weights(posteriors, weights)
+    if inputs is not None and not any(each.problem.inputs for each in posteriors.values()):
+        raise EpivaneError("--inputs: the model has no input. Leave the flag out; to change a value, use --scenario.")
+    members = []
+    for name, each in posteriors.items():
+        try:
+            given = input_series(inputs, each.problem.model, each.job.tables) if each.problem.inputs else {}
+            members.append(forecast_fit(each, days, queries, given, seed))
+        except EpivaneError as error:
+            raise (type(error)(f"In {name}: {error}") if len(posteriors) > 1 else error) from None
+    alone = len(members) == 1 and combine == "draws"
+    prospect = members[0] if alone else pooled(members, list(posteriors), shares, combine)
+    result = warned(Projection(prospect, paths, levels, trajectories))
+    if out is not None:
+        result.save(out, format)
+    return result
+
+
+def _named(fits: FitSource | Sequence[FitSource]) -> dict[str, Posterior]:
+    found: dict[str, Posterior] = {}
+    for number, fit in enumerate(sources_of(fits), 1):
+        name = os.fspath(fit) if isinstance(fit, str | os.PathLike) else f"fit {number}"
+        found[f"{name} ({number})" if name in found else name] = posterior_of(fit)
+    if not found:
+        raise EpivaneError("There is no fit to forecast from. Give the result of 'epivane fit'.")
+    return found
+
+
+def _weights(posteriors: Mapping[str, Posterior], weights: Any) -> Any:
+    from epivane.workflows.pooling import given_weights
+
+    if isinstance(weights, str) and weights == "stacking":
+        from epivane.workflows.compare import compare_fits
+
+        models = compare_fits(posteriors)["models"] if len(posteriors) > 1 else []
+        found = {each["name"]: each["weight"] for each in models}
+        weights = [found.get(name, 1.0) for name in posteriors]
+    return given_weights(weights, len(posteriors))
+
+
+def queries_of(ask: Questions, scenario: Scenarios, draws: int | None) -> Queries:
+    from epivane.workflows.prospect import Queries
+
+    if isinstance(scenario, Mapping):
+        scenario = [f"{name}: {changes}" for name, changes in scenario.items()]
+    questions, scenarios = ((each,) if isinstance(each, str) else tuple(each or ()) for each in (ask, scenario))
+    if not all(isinstance(each, str) for each in (*questions, *scenarios)):
+        raise EpivaneError("Questions and scenarios are text, as in ask='highest(I) > 300'.")
+    require_whole(draws=draws)
+    return Queries(tuple(dict.fromkeys(questions)), scenarios, draws)
+
+
+def require_whole(**given: Any) -> None:
+    ranges = {"days": (1, 20_000), "draws": (1, 10**6), "seed": (0, 2**63)}
+    for name, value in given.items():
+        low, high = ranges[name]
+        if value is not None and not (isinstance(value, numbers.Integral) and low <= int(value) <= high):
+            raise EpivaneError(f"--{name} is {value!r}. Give a whole number from {low} to {high:,}.")
+
+
+def input_series(
+    sources: Any, model: Model, tables: Mapping[str, Table], options: DataOptions | None = None
+) -> dict[str, Series]:
+    """The model's inputs that these files or frames hold, each in the column with its name."""
+    from epivane.binding.loading import load_series
+    from epivane.binding.requests import requests
+
+    if not sources_of(sources):
+        return {}
+    wanted = [each for each in requests(model, tables) if each.kind == "input"]
+    if not wanted:
+        raise EpivaneError("--inputs: the model has no input. Leave the flag out.")
+    if not (found := load_series(sources_of(sources), options or DataOptions(), wanted)):
+        names = listed([each.name for each in wanted], word="or")
+        raise DataError(f"--inputs: no column is named {names}. Give a column of dates, and one for each input.")
+    return found
+
+
+def warned(result: Projection) -> Projection:
+    for message in result["warnings"]:
+        warnings.warn(message, EpivaneWarning, stacklevel=3)
+    return result

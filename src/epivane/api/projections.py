@@ -1,0 +1,133 @@
+"""What `forecast` and `simulate` return, and the formats in which it is written."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epivane.api.answers import Answer
+from epivane.errors import EpivaneError, did_you_mean, listed
+from epivane.files import write_bytes
+
+if TYPE_CHECKING:
+    from epivane.workflows.prospect import Prospect
+
+Levels = str | float | Sequence[float] | None
+_MOST_ROWS = 20_000_000
+
+
+def quantile_levels(given: Levels) -> tuple[float, ...] | None:
+    """Numbers, or text with commas, as sorted levels."""
+    if given is None:
+        return None
+    try:
+        parts = given.split(",") if isinstance(given, str) else [given] if isinstance(given, float) else given
+        levels = tuple(sorted({float(each) for each in parts}))
+    except (TypeError, ValueError):
+        levels = ()
+    if not levels or not all(0 <= each <= 1 for each in levels):
+        raise EpivaneError(f"--quantiles is {given!r}. Give numbers from 0 to 1, as in 0.05,0.5,0.95.")
+    return levels
+
+
+class Projection(Answer):
+    """A forecast or a simulation: the command's JSON document as a mapping, with the draws behind it."""
+
+    def __init__(self, prospect: Prospect, paths: bool, levels: tuple[float, ...] | None, trajectories: bool) -> None:
+        from epivane.report.projection_text import projection_blocks
+        from epivane.workflows.prospect_figures import prospect_document
+
+        self._prospect, self._levels, self._trajectories = prospect, levels, trajectories
+        paths = paths or not prospect.problem.streams
+        self._with_paths = paths or prospect.first > 0  # a forecast always holds them, and prints them when asked
+        if trajectories:
+            self._require_whole_draws()
+        document = prospect_document(prospect, self._with_paths, levels)
+        super().__init__(document, projection_blocks(document, paths))
+
+    def quantiles(self, levels: Levels = None) -> Any:
+        """A long pandas frame, with a row for each scenario, series, label, date and quantile."""
+        from epivane.workflows.prospect_figures import QUANTILES
+
+        return self._frame(quantile_levels(levels) or self._levels or QUANTILES)
+
+    def trajectories(self) -> Any:
+        """The same frame with a row for each draw. A draw's number is the same in every series and scenario."""
+        self._require_whole_draws()
+        kept = [x for each in self._prospect.variants for x in each.courses.values()]
+        if (rows := sum(x.draws.size for x in kept if self._with_paths or x.kind == "stream")) > _MOST_ROWS:
+            raise EpivaneError(
+                f"The table would have {rows:,} rows, and the limit is {_MOST_ROWS:,}. Use fewer --draws."
+            )
+        return self._frame(None)
+
+    def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write a table, CSV, Parquet or JSON file; by default as the name's ending says."""
+        write_bytes(path, render(self, chosen_format(format, path)))
+
+    def _require_whole_draws(self) -> None:
+        if not self._prospect.whole_draws:
+            raise EpivaneError("Averaged quantiles have no trajectories. Use --combine draws.")
+
+    def _frame(self, levels: Sequence[float] | None) -> Any:
+        import pandas as pd
+
+        from epivane.workflows.prospect_figures import long_table
+
+        frame = pd.DataFrame(long_table(self._prospect, levels, self._with_paths))
+        doubt = "The fit did not converge." * (not self["converged"])
+        caveat = " ".join(filter(None, [self["caveat"], doubt]))
+        return frame.assign(caveat=caveat) if caveat else frame
+
+    def _table(self) -> Any:
+        return self.trajectories() if self._trajectories else self.quantiles()
+
+
+def _text(projection: Projection) -> bytes:
+    if projection._trajectories or projection._levels:
+        return (projection._table().to_string(index=False, na_rep="") + "\n").encode()
+    return f"{projection!r}\n".encode()
+
+
+def _json(projection: Projection) -> bytes:
+    document = projection.to_dict()
+    if projection._trajectories:
+        frame = projection.trajectories().drop(columns="caveat", errors="ignore")
+        frame = frame.assign(date=frame["date"].dt.strftime("%Y-%m-%d")) if "date" in frame else frame
+        document["trajectories"] = json.loads(frame.to_json(orient="records", double_precision=15))
+    return (json.dumps(document, allow_nan=False) + "\n").encode()
+
+
+def _csv(projection: Projection) -> bytes:
+    from epivane.data.writing import csv_text
+
+    return csv_text(projection._table()).encode()
+
+
+def _parquet(projection: Projection) -> bytes:
+    projection._table().to_parquet(content := io.BytesIO(), index=False)
+    return content.getvalue()
+
+
+FORMATS: dict[str, Callable[[Projection], bytes]] = {"table": _text, "csv": _csv, "parquet": _parquet, "json": _json}
+_ENDINGS = {".txt": "table", ".csv": "csv", ".parquet": "parquet", ".json": "json"}
+
+
+def chosen_format(format: str | None, path: str | os.PathLike[str] | None = None) -> str:
+    """The format that was named, or that a file's ending implies."""
+    if format is None and path is not None and (format := _ENDINGS.get(Path(path).suffix.lower())) is None:
+        raise EpivaneError(
+            f"Can't tell what to write to {path}. End it in {listed([*_ENDINGS], word='or')}, or give --format."
+        )
+    if format is not None and format not in FORMATS:
+        hint = did_you_mean(format, FORMATS) or f" Choose {listed([*FORMATS], word='or')}."
+        raise EpivaneError(f"--format: there is no '{format}'.{hint}")
+    return format or "table"
+
+
+def render(projection: Projection, format: str) -> bytes:
+    return FORMATS[format](projection)

@@ -1,0 +1,150 @@
+"""Simulations from a model's priors or from a fit."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from epivane.api.answers import Fit, posterior_of
+from epivane.api.forecasting import Questions, Scenarios, input_series, queries_of, require_whole, warned
+from epivane.api.jobs import Changes, ModelSource, Recipe, sources_of
+from epivane.api.projections import Levels, Projection, quantile_levels
+from epivane.data.options import DataKeywords, DataOptions, flag_of
+from epivane.errors import EpivaneError
+from epivane.files import require_writable, write_text
+
+if TYPE_CHECKING:
+    from epivane.binding.job import Job
+    from epivane.fitting.ensemble import Ensemble
+    from epivane.workflows.prospect import Prospect
+
+_HDF5 = b"\x89HDF"
+
+
+def simulate(
+    model: ModelSource | Fit,
+    data: Any = None,
+    *,
+    days: int | None = None,
+    set: Changes = None,
+    ask: Questions = None,
+    scenario: Scenarios = None,
+    inputs: Any = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    paths: bool = False,
+    quantiles: Levels = None,
+    trajectories: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    **options: Unpack[DataKeywords],
+) -> Projection:
+    """Run a model from its priors or the values in `set`, or run a fit's draws again, from day 0 for `days`.
+
+    With `data`, the streams take its rows and are compared with it. `out` names a CSV file for one draw's data, which
+    `fit` reads, and the result then has the `truth` behind them. The other keywords are those of `forecast` and `data`.
+    """
+    from epivane.workflows.simulation import simulate_fit, simulate_job
+
+    levels, queries = quantile_levels(quantiles), queries_of(ask, scenario, draws)
+    require_whole(days=days, seed=seed)
+    if out is not None:
+        _require_data_file(out, data, inputs, queries.scenarios)
+    if _is_fit(model):
+        given = {"data": sources_of(data) or None, "set": set or None, **options}
+        if extra := [name for name, value in given.items() if value is not None]:
+            what = "data" if extra[0] == "data" else flag_of(extra[0])
+            raise EpivaneError(f"A fit has its own model and data, so it takes no {what}. Use --scenario or --inputs.")
+        posterior, reading = posterior_of(model), DataOptions()
+        future = input_series(inputs, posterior.problem.model, posterior.job.tables)
+        prospect, ensemble = simulate_fit(posterior, days, queries, future, seed)
+    else:
+        assert not isinstance(model, Fit)
+        recipe = Recipe.of(model, data, {"set": set, "seed": seed, **options})
+        reading = recipe.options
+        prospect, ensemble = simulate_job(_job(recipe, inputs), days, queries, reading)
+    if out is not None:
+        prospect = _with_data_written(prospect, ensemble, Path(out), reading, paths)
+    return warned(Projection(prospect, paths, levels, trajectories))
+
+
+def _is_fit(model: Any) -> bool:
+    if not isinstance(model, str | os.PathLike):
+        return isinstance(model, Fit)
+    if not os.path.isfile(model):
+        return os.fspath(model).endswith(".nc")
+    try:
+        with open(model, "rb") as file:
+            return file.read(4) == _HDF5 or os.fspath(model).endswith(".nc")
+    except OSError:
+        return False
+
+
+def _require_data_file(out: str | os.PathLike[str], data: Any, inputs: Any, scenarios: tuple[str, ...]) -> None:
+    require_writable(out)
+    if scenarios:
+        raise EpivaneError("--out writes one set of data, so it takes no --scenario. Use --set, or --format csv.")
+    if Path(out).suffix.lower() in (".nc", ".epi", ".json", ".parquet", ".xlsx"):
+        raise EpivaneError(f"--out writes simulated data as CSV, and {out} names another kind of file. End it in .csv.")
+    for source in (*sources_of(data), *sources_of(inputs)):
+        if isinstance(source, str | os.PathLike) and Path(source).resolve() == Path(out).resolve():
+            raise EpivaneError(f"--out would replace the real data in {out} with simulated ones. Choose another name.")
+
+
+def _job(recipe: Recipe, inputs: Any) -> Job:
+    """Data that hold nothing but the inputs are taken as those."""
+    from epivane.language.reading import read_model
+
+    model = read_model(recipe.text, recipe.file, recipe.overrides)
+    if recipe.sources and model.inputs and _only_inputs(recipe, {each.name.casefold() for each in model.inputs}):
+        recipe, inputs = replace(recipe, sources=[]), [*recipe.sources, *sources_of(inputs)]
+    job = recipe.job()
+    streams = [each.name.casefold() for each in model.streams]
+    if not recipe.sources and (
+        strange := [n for n, _ in recipe.options.pairs("period") if n.casefold() not in ("", *streams)]
+    ):
+        raise EpivaneError(f"--period names '{strange[0]}', but the model has no such stream.")
+    if not recipe.sources and not sources_of(inputs):
+        flags = replace(recipe.options, period=(), table=(), labels=None).flags()
+        if flags and not recipe.options.table:
+            raise EpivaneError(f"{flags[0]} is about data, and none were given. For the dates, use --days and 'start'.")
+    reading = DataOptions(labels=recipe.options.labels) if recipe.sources else replace(recipe.options, period=())
+    return replace(job, series=job.series | input_series(inputs, model, job.tables, reading))
+
+
+def _only_inputs(recipe: Recipe, names: set[str]) -> bool:
+    from epivane.binding.loading import load_series
+
+    if any(isinstance(source, str) and source == "-" for source in recipe.sources):  # it can be read only once
+        return False
+    try:
+        return {name.casefold() for name in load_series(recipe.sources, recipe.options, None)} <= names
+    except EpivaneError:
+        return False
+
+
+def _with_data_written(
+    prospect: Prospect, ensemble: Ensemble, out: Path, reading: DataOptions, paths: bool
+) -> Prospect:
+    from epivane.workflows.data_file import data_file
+    from epivane.workflows.synthetic import synthetic
+
+    made = synthetic(ensemble, prospect.stop)
+    if not made.series:
+        raise EpivaneError(
+            f"No row ends in these {prospect.stop} days, so there are no data to write. Ask for more --days."
+        )
+    file = data_file(prospect.problem, made.job(prospect.job))
+    write_text(out, file.text)
+    tables = DataOptions(table=reading.table, labels=reading.labels).flags()
+    command = shlex.join(["epivane", "fit", prospect.job.file, os.fspath(out), *tables, *file.flags])
+    return replace(
+        prospect,
+        notes=(*prospect.notes, f"One draw's data are in {out}. To fit them: {command}"),
+        warnings=(*prospect.warnings, *file.warnings),
+        extras=prospect.extras
+        | {"truth": made.truth(), "fit_command": command}
+        | ({"true_paths": made.true_paths()} if paths else {}),
+    )
