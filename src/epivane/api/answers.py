@@ -7,10 +7,12 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from epivane.api.drawing import FIT_KINDS, Drawable, PlotRequest, fit_chart
 from epivane.report.document import Block, as_html, as_text
 
 if TYPE_CHECKING:
     from epivane.fitting.fit import Posterior
+    from epivane.report.chart import Chart
 
 
 class Answer(Mapping[str, Any]):
@@ -38,8 +40,10 @@ class Answer(Mapping[str, Any]):
         return as_html(self._blocks)
 
 
-class Fit:
+class Fit(Drawable):
     """A fitted model. `epivane.fit` makes one, and `epivane.load` opens one that was saved."""
+
+    _kinds = FIT_KINDS
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior = posterior
@@ -68,6 +72,9 @@ class Fit:
         from epivane.results.file import write
 
         write(self._posterior.result, path)
+
+    def _chart(self, request: PlotRequest) -> Chart:
+        return fit_chart(self._posterior, request)
 
     def __repr__(self) -> str:
         return repr(self.summary())

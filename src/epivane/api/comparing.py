@@ -8,13 +8,27 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from epivane.api.answers import Answer, Fit, FitSource, posterior_of
+from epivane.api.drawing import COMPARISON_KINDS, Drawable, PlotRequest
 from epivane.errors import EpivaneError, EpivaneWarning
 
 if TYPE_CHECKING:
     from epivane.fitting.fit import Posterior
+    from epivane.report.chart import Chart
 
 
-def compare(*fits: FitSource | Iterable[FitSource] | Mapping[str, FitSource]) -> Answer:
+class Comparison(Answer, Drawable):
+    """The document of `compare`, which can also plot itself."""
+
+    _kinds = COMPARISON_KINDS
+
+    def _chart(self, request: PlotRequest) -> Chart:
+        from epivane.report.compare_chart import compare_chart
+
+        request.refuse("show", "days", "log", "truth")
+        return compare_chart(self)
+
+
+def compare(*fits: FitSource | Iterable[FitSource] | Mapping[str, FitSource]) -> Comparison:
     """Rank fits to the same data by how well each predicts a row that is left out (PSIS-LOO).
 
     Give the fits or their files one by one, as a list, or as a mapping from the names to show.
@@ -25,12 +39,12 @@ def compare(*fits: FitSource | Iterable[FitSource] | Mapping[str, FitSource]) ->
     return answer
 
 
-def comparison(posteriors: Mapping[str, Posterior]) -> Answer:
+def comparison(posteriors: Mapping[str, Posterior]) -> Comparison:
     from epivane.report.compare_text import compare_blocks
     from epivane.workflows.compare import compare_fits
 
     document = compare_fits(posteriors)
-    return Answer(document, compare_blocks(document))
+    return Comparison(document, compare_blocks(document))
 
 
 def named_posteriors(fits: Iterable[Any]) -> dict[str, Posterior]:

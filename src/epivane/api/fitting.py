@@ -6,6 +6,7 @@ import os
 import warnings
 from typing import TYPE_CHECKING, Any, Unpack
 
+from epivane.api import plotting
 from epivane.api.answers import Answer, Fit, FitSource, load
 from epivane.api.jobs import FitKeywords, ModelSource, Recipe
 from epivane.api.progress import progress_bar
@@ -27,13 +28,22 @@ def check(model: ModelSource, data: Any = None, **options: Unpack[FitKeywords]) 
 
 
 def fit(
-    model: ModelSource, data: Any, *, out: str | os.PathLike[str] | None = None, **options: Unpack[FitKeywords]
+    model: ModelSource,
+    data: Any,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    **options: Unpack[FitKeywords],
 ) -> Fit:
     """Fit a model (a file, or its text) to data (paths, URLs or data frames), and save the result if `out` is given.
 
     The other keywords are the command line's flags. A fit that did not converge is returned, with a warning.
     """
+    if report is not None:
+        plotting.require_page_file(report)
     result = run_job(Recipe.of(model, data, options).job(), out)
+    if report is not None:
+        plotting.report(result, report)
     record = result._posterior.result.record
     for message in [*record["warnings"], *(f"The fit did not converge: {each}." for each in record["problems"][:1])]:
         warnings.warn(message, EpivaneWarning, stacklevel=2)

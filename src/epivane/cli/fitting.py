@@ -5,8 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
+from epivane.api.drawing import FIT_KINDS
 from epivane.cli.flags import DATA_FLAGS, Flag, panel, with_flags
 from epivane.cli.output import AsJson, finish, show, tell
+from epivane.cli.plots import Plots, plot_flags
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]
 FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A result of 'epivane fit'.")]
@@ -37,30 +39,44 @@ def check(model: ModelFile, options: dict[str, Any], files: MaybeDataFiles = Non
     show(check_model(model, files, **options), as_json)
 
 
-@with_flags(options=FIT_FLAGS)
+@with_flags(options=FIT_FLAGS, drawing=plot_flags(FIT_KINDS))
 def fit(
     model: ModelFile,
     files: DataFiles,
     options: dict[str, Any],
+    drawing: dict[str, Any],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the result.")] = Path("fit.nc"),
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report, as .html.")] = None,
     paths: WithPaths = False,
     as_json: AsJson = False,
 ) -> None:
     """Fit a model to data, save the result and print its summary."""
+    from epivane.api import plotting
     from epivane.api.fitting import run_job
     from epivane.api.jobs import Recipe
 
-    answer = run_job(Recipe.of(model, files, options).job(), out).summary(paths)
+    plots = Plots(drawing, FIT_KINDS)
+    if report:
+        plotting.require_page_file(report)
+    result = run_job(Recipe.of(model, files, options).job(), out)
+    answer = result.summary(paths)
     tell([*answer["notes"], f"The result is in {out}."], answer["warnings"])
     show(answer, as_json)
+    plots.draw(result)
+    if report:
+        plotting.report(result, report)
+        tell([f"The report is in {report}."])
     finish(answer["converged"])
 
 
-def summary(fit: FitFile, paths: WithPaths = False, as_json: AsJson = False) -> None:
+@with_flags(drawing=plot_flags(FIT_KINDS))
+def summary(fit: FitFile, drawing: dict[str, Any], paths: WithPaths = False, as_json: AsJson = False) -> None:
     """Print a fit's estimates, and whether they can be trusted."""
-    from epivane.api.fitting import summary as summarise
+    from epivane.api.answers import load
 
-    answer = summarise(fit, paths=paths)
+    plots, result = Plots(drawing, FIT_KINDS), load(fit)
+    answer = result.summary(paths)
     tell(warnings=answer["warnings"])
     show(answer, as_json)
+    plots.draw(result)
     finish(answer["converged"])

@@ -1,0 +1,199 @@
+"""What a fit found, in sentences for a reader who is no modeller."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epivane.binding.problem import BoundStream, Problem, Rows
+from epivane.errors import listed
+from epivane.maths.families import FAMILIES
+from epivane.model.transmission import transmission
+from epivane.report.document import Table, number
+from epivane.report.page import Card
+from epivane.report.scene import Scene
+from epivane.report.words import about, chance_words, day_words, rounded, span_words
+from epivane.workflows.derived import peak_days
+from epivane.workflows.estimates import Estimate, elements, estimate
+from epivane.workflows.projection import Course, series_ids
+
+_SURE, _LIKELY = 0.95, 0.75
+_MOST_STREAMS, _MOST_ROWS = 4, 60
+
+
+@dataclass(frozen=True)
+class Headline:
+    lead: str
+    rest: str
+    card: Card | None = None
+
+
+def headlines(scene: Scene, summary: Mapping[str, Any]) -> list[Headline]:
+    found = [*_trend(scene, summary), *_peaks(scene.problem, summary)]
+    streams = sorted(scene.problem.streams, key=lambda each: not each.seen.any())[:_MOST_STREAMS]
+    return [*found, *(each for stream in streams for each in _forecast(scene, stream)), *_infected(scene)]
+
+
+def _card(label: str, found: Estimate, people: bool = False) -> Card:
+    median, ends = rounded(found, people)
+    return Card(label, median, ends and f"95% interval {ends}")
+
+
+def _trend(scene: Scene, summary: Mapping[str, Any]) -> Iterator[Headline]:
+    problem, day = scene.problem, day_words(summary["last_date"])
+    if ("derived", "Rt") not in series_ids(problem):
+        return
+    course = scene.course(("derived", "Rt"))
+    rts = {name: x[~np.isnan(x)] for name, x in elements(problem, "Rt", course.axes, course.draws[problem.days - 1])}
+    chances = {name: float(np.mean(draws > 1)) for name, draws in rts.items() if len(draws)}
+    if len(rts) > 1:
+        yield _trends(chances, len(rts), day)
+    elif chances:
+        ((name, chance),), now = chances.items(), summary["now"]
+        sureness, way = max(chance, 1 - chance), "growing" if chance > 0.5 else "shrinking"
+        lead = f"The outbreak was {'probably ' * (sureness < _SURE)}{way} on {day}."
+        lead = lead if sureness >= _LIKELY else f"It is unclear whether the outbreak was growing on {day}."
+        rest = f"Each infected person was infecting {about(now[name], unit=' others')}. This is Rt, and the chance"
+        rest += f" that it was above 1 is {chance_words(chance)}."
+        rest += _pace(now.get("doubling_time"), chance > 0.5) if sureness >= _SURE else ""
+        yield Headline(lead, rest, _card(f"Reproduction number (Rt) on {day}", now[name]))
+
+
+def _pace(doubling: Estimate | None, growing: bool) -> str:
+    if doubling is None or None in doubling.values() or (doubling["median"] > 0) != growing:
+        return ""
+    low, median, high = (f"{x:.1f}" if x < 10 else f"{x:,.0f}" for x in sorted(map(abs, doubling.values())))
+    return f" At that pace, infections {'double' if growing else 'halve'} about every {median} days ({low} to {high})."
+
+
+def _trends(chances: Mapping[str, float], count: int, day: str) -> Headline:
+    groups: dict[str, list[str]] = {"Growing": [], "Shrinking": [], "Unclear": []}
+    for name in sorted(chances, key=lambda name: -chances[name]):
+        way = "Growing" if chances[name] >= _SURE else "Shrinking" if chances[name] <= 1 - _SURE else "Unclear"
+        groups[way].append(name.removeprefix("Rt[").removesuffix("]"))
+    rest = " ".join(f"{way}: {listed(names)}." for way, names in groups.items() if names)
+    rest += f" A group counts as growing or shrinking when the chance of that is at least {_SURE:.0%}."
+    tally = f"{len(groups['Growing'])} of {count}"
+    card = Card(f"Groups growing on {day}", tally, f"{len(groups['Unclear'])} unclear")
+    return Headline(f"The outbreak was clearly growing in {tally} groups on {day}.", rest, card)
+
+
+def _peaks(problem: Problem, summary: Mapping[str, Any]) -> Iterator[Headline]:
+    flows, sought = transmission(problem.model).infections, peak_days(problem) - problem.days
+    for name in flows[:2]:
+        peak, what = summary["peaks"][name], "New infections" + f" ({name})" * (len(flows) > 1)
+        if peak["passed"] is None:
+            continue
+        date, rising = peak["date"], peak["still_rising"]
+        if rising > 0.5:
+            later = f"{sought} days after the data end" if sought else "when the data end"
+            rest = f"The chance that they are still rising {later}, if nothing changes, is {chance_words(rising)}."
+            yield Headline(f"{what} have no peak in sight.", rest, Card(f"Peak of {what.lower()}", "None in sight"))
+            continue
+        ends = "" if date["lower"] == date["upper"] else span_words(date["lower"], date["upper"])
+        ends += " or later" * (bool(ends) and rising > 0.025)
+        when = f"around {day_words(date['median'])}" if ends else f"on {day_words(date['median'])}"
+        rest = (
+            f"The peak is {about(peak['height'], True, ' a day')}"
+            + f", and its date lies from {ends}" * bool(ends)
+            + "."
+        )
+        if peak["passed"] >= _SURE:
+            lead, rest = f"{what} peaked {when}.", rest.replace(" is ", " was ", 1)
+        else:
+            lead = f"{what} are expected to peak {when}, if nothing changes."
+            lead = lead if peak["passed"] <= 1 - _LIKELY else f"The peak of {what.lower()} may or may not have passed."
+            rest += f" The chance that it has passed is {chance_words(peak['passed'])}."
+        card = Card(f"Peak of {what.lower()}", day_words(date["median"], False), ends and f"95% interval {ends}")
+        yield Headline(lead, rest, card)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A stream past the data. One that counts people can be added up over labels, and a count over rows too."""
+
+    problem: Problem
+    stream: BoundStream
+    rows: Rows
+    draws: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, stream: BoundStream, course: Course) -> Forecast:
+        later = course.rows.last >= problem.days
+        return cls(problem, stream, course.rows[later], course.draws[later])
+
+    @property
+    def people(self) -> bool:
+        counted = any(self.problem.graph[arg].kind == "count" for arg in self.stream.args)
+        return FAMILIES[self.stream.family].discrete or counted
+
+    @property
+    def adds_up(self) -> bool:
+        return self.people and self.stream.is_count
+
+    def estimate(self, draws: np.ndarray) -> Estimate:
+        """Noise such as a Normal's can take a count below zero, which no report will."""
+        floored = self.people and not (self.stream.lower < 0)[np.isfinite(self.stream.lower)].any()
+        return estimate(np.maximum(draws, 0) if floored else draws)
+
+    def period(self, first: int, last: int) -> str:
+        value = self.problem.calendar.value
+        return span_words(value(self.rows.first[first]), value(self.rows.last[last]))
+
+
+def _forecast(scene: Scene, stream: BoundStream) -> Iterator[Headline]:
+    ahead = Forecast.of(scene.problem, stream, scene.course(("stream", stream.name)))
+    if not len(ahead.rows) or (stream.axes and not ahead.people):
+        return
+    draws = ahead.draws.reshape(len(ahead.rows), -1, ahead.draws.shape[-1]).sum(1)
+    found = ahead.estimate(draws.sum(0) if ahead.adds_up else draws[-1])
+    if found["median"] is None:
+        return
+    when, name = ahead.period(0 if ahead.adds_up else -1, -1), stream.name + ", all groups" * bool(stream.axes)
+    when = f"from {when}" if " to " in when else f"on {when}"
+    amount = about(found, ahead.people, " in all" * ahead.adds_up)
+    card = _card(f"Forecast of {name} {when}", found, ahead.people)
+    yield Headline(f"Forecast of {name}: {amount} {when}.", _lately(ahead), card)
+
+
+def _lately(ahead: Forecast) -> str:
+    """The data to set a forecast against, when none of them is missing."""
+    stream, count = ahead.stream, len(ahead.rows) if ahead.adds_up else 1
+    total, value = float(stream.values[-count:].sum()), ahead.problem.calendar.value
+    if len(stream.rows) < count or np.isnan(total):
+        return "" if stream.seen.any() else "No data on it were given, so it rests on the model alone."
+    when = span_words(value(stream.rows.first[-count]), value(stream.rows.last[-1]))
+    shown = f"{total:,.0f}" if total.is_integer() else number(total)
+    return f"The data show {shown} {'from' if ' to ' in when else 'on'} {when}."
+
+
+def _infected(scene: Scene) -> Iterator[Headline]:
+    problem = scene.problem
+    if len(flows := transmission(problem.model).infections) != 1:
+        return
+    draws = scene.course(("flow", flows[0])).draws[: problem.days]
+    if (found := estimate(draws.reshape(-1, draws.shape[-1]).sum(0)))["median"] is not None:
+        span = span_words(problem.calendar.value(0), problem.calendar.value(problem.days - 1))
+        rest = "This depends on what it assumes about the share of infections that the data see."
+        yield Headline(f"The model counts {about(found, True, ' infections')} from {span}.", rest)
+
+
+def forecast_table(scene: Scene) -> Table:
+    """About a row a week: a count's total, or a level's last value. With many labels, one row for each."""
+    problem, rows = scene.problem, []
+    count = sum(stream.lower[0].size for stream in problem.streams)
+    for stream in problem.streams:
+        ahead = Forecast.of(problem, stream, scene.course(("stream", stream.name)))
+        if not len(ahead.rows):
+            continue
+        weeks = (ahead.rows.last - problem.days) // 7
+        weeks = weeks * (count * len(set(weeks)) <= _MOST_ROWS)
+        parts = np.split(np.arange(len(weeks)), np.flatnonzero(np.diff(weeks)) + 1)
+        for element, draws in elements(problem, stream.name, stream.axes, ahead.draws):
+            for part in parts if ahead.adds_up else (part[-1:] for part in parts):
+                median, ends = rounded(ahead.estimate(draws[part].sum(0)), ahead.people)
+                rows.append([element, ahead.period(part[0], part[-1]), median, ends or median])
+    return Table(["", "period", "median", "95% interval"], rows, "The forecast in numbers", left=2)
