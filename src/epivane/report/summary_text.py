@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from epivane.report.document import Block, Lines, Table, interval, number, share
@@ -24,9 +24,15 @@ def summary_blocks(summary: Mapping[str, Any]) -> list[Block]:
         ),
         peak_table(summary["peaks"]),
         path_table(summary.get("paths", {})),
-        Lines([each["message"] for each in summary["findings"]], "Findings"),
+        *finding_blocks(summary["findings"]),
         Lines([*summary["sampler"]["story"], summary["verdict"]]),
     ]
+
+
+def finding_blocks(findings: Sequence[Mapping[str, Any]]) -> Iterator[Block]:
+    for i, each in enumerate(findings):
+        yield Lines([each["message"]], f"Finding {i + 1} of {len(findings)}: {each['kind'].replace('_', ' ')}")
+        yield Lines([f"      {line}" for line in each.get("fix", "").splitlines()], code=True)
 
 
 def _rounded(value: float | None, form: str) -> str:

@@ -18,6 +18,8 @@ from epivane.model.kinds import Kinds
 from epivane.results.convergence import convergence
 from epivane.workflows.derived import Derived, doubling_time, peak_days, peak_draws, peak_estimates
 from epivane.workflows.estimates import by_date, elements, estimate, plain
+from epivane.workflows.findings.evidence import Quantity
+from epivane.workflows.findings.gather import findings
 
 _PATH_DRAWS = 1000
 _SAMPLERS = {"nuts": "NUTS", "smc": "tempered SMC", "metropolis": "Metropolis"}
@@ -36,7 +38,7 @@ def summarise(posterior: Posterior, paths: bool = False) -> dict[str, Any]:
         "last_date": problem.calendar.value(problem.days - 1),
         "now": outlook.now(),
         "peaks": peak_estimates(problem, outlook.peaks),
-        "findings": [],
+        "findings": findings(posterior, ensemble, outlook.headlines()),
         "sampler": {
             "name": record["sampler"],
             "story": record["story"],
@@ -106,12 +108,42 @@ class Outlook:
         found = ensemble.collect(self._read, peak_days(self.problem))
         self.peaks = {name: value for (kind, name), value in found.items() if kind == "peak"}
         self.last = {name: value for (kind, name), value in found.items() if kind == "last"}
+        self._defined = {name: value for (kind, name), value in found.items() if kind == "defined"}
 
     def _read(self, paths: Paths, _: Key) -> dict[tuple[str, str], np.ndarray]:
         last = self.problem.days - 1
         found = {("last", name): self._derived.series(paths, name, np.array([last]))[0] for name in self._derived.axes}
         found |= {("last", name): paths.daily(name)[last].copy() for name in self.problem.initial}
+        found |= {("defined", name): paths.node(node)[last + 1].copy() for name, node in self._changing().items()}
+        found |= {("defined", name): paths.node(node) for name, node in self.problem.constants.items()}
         return found | {("peak", name): value for name, value in peak_draws(paths).items()}
+
+    def _changing(self) -> dict[str, int]:
+        """The definitions that change with time, but for those that are only a step towards a rate or a stream."""
+        problem = self.problem
+        steps = {
+            *problem.graph.reach([*problem.rates.values(), *(arg for each in problem.streams for arg in each.args)])
+        }
+        defined = (each.name for each in problem.model.definitions if each.name in problem.paths)
+        return {name: problem.paths[name] for name in defined if problem.paths[name] not in steps}
+
+    def headlines(self) -> list[Quantity]:
+        """What a user may act on besides the parameters: definitions, the last Rt, and peaks that are yet to come."""
+        problem, kinds, found = self.problem, Kinds(self.problem.model), []
+        values = self._defined | {name: self.last[name] for name in self._derived.axes if name == "Rt"}
+        nodes = problem.paths | problem.constants
+        for name, value in values.items():
+            axes = problem.graph[nodes[name]].axes if name in nodes else self._derived.axes[name]
+            if len(axes) < 2:
+                calendar = problem.calendar if name in nodes and kinds.is_date(name) else None
+                found += [Quantity(element, x, calendar) for element, x in elements(problem, name, axes, value)]
+        transmission = self._derived.generations.transmission
+        for name in (*transmission.infections[:1], *transmission.infected[-1:]):
+            day, height, rising = self.peaks[name]
+            if np.median(day) >= problem.days - 1 and rising.mean() < 0.5:
+                found.append(Quantity(f"peak({name})", height, words=f"the height of the peak of {name}"))
+                found.append(Quantity(f"peak({name})", day, problem.calendar, f"the date of the peak of {name}"))
+        return found
 
     def now(self) -> dict[str, Any]:
         """Estimates of Rt, the growth rate, the doubling time and each compartment, summed over any strata."""
