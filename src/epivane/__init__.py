@@ -14,6 +14,8 @@ __version__ = "0.1.0"
 
 # Each public name, and the module that holds it.
 _PUBLIC = {
+    "backtest": "api.backtesting",
+    "calibrate": "api.calibrating",
     "check": "api.fitting",
     "compare": "api.comparing",
     "data": "api.data",

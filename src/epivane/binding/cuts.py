@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,9 @@ class Window:
 
     def holds(self, days: np.ndarray) -> np.ndarray:
         return (days >= self.start) & (days <= self.end)
+
+
+Recut = Callable[[str, Window], Window]  # from a series' name and the window that its flags give, to another
 
 
 def _day(name: str, word: str | None, timeline: Timeline) -> int | None:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from epivane.binding.cuts import Recut
 from epivane.binding.layout import Layout, require_columns
 from epivane.binding.shaping import Shaping
 from epivane.binding.supplies import Supply, every_supply, requested_supplies
@@ -79,7 +81,20 @@ class Loader:
             raise no_such_column(column, "a flag", self._sheets)
         return [(each, each.rows([c for c in self._conditions if not c.stream])) for each in selectors]
 
-    def series(self, requests: Sequence[Request] | None, where: Mapping[str, Any] | None = None) -> dict[str, Series]:
+    def also_where(self, words: Sequence[str]) -> Loader:
+        """Apply those of another file's --where conditions whose columns these files have."""
+        for word in words:
+            with suppress(DataError):
+                self._conditions.append(condition_of(word, self._sheets))
+        return self
+
+    def lacking(self, column: str) -> list[str]:
+        """The names of the files that have no such column."""
+        return [sheet.name for sheet in self._sheets if not sheet.find(column)]
+
+    def series(
+        self, requests: Sequence[Request] | None, where: Mapping[str, Any] | None = None, recut: Recut | None = None
+    ) -> dict[str, Series]:
         """The series of the rows that have `where`'s value in each of its columns, and that --where keeps."""
         if not self._sheets:
             return {}
@@ -91,7 +106,7 @@ class Loader:
         for supply in self._supplies[key]:
             name = supply.request.name
             conditions = [each for each in self._conditions if fold(each.stream) in ("", fold(name))]
-            found[name] = Shaping(supply, conditions, chosen).series()
+            found[name] = Shaping(supply, conditions, chosen, recut).series()
         _require_one_calendar(list(found.values()))
         return found
 

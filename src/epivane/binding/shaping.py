@@ -8,7 +8,7 @@ import numpy as np
 
 from epivane.binding import gaps, periods, totals
 from epivane.binding.cells import absent, filled, has_value, in_any, noted, warned
-from epivane.binding.cuts import Window, month_start, require_plausible, strays, without_last
+from epivane.binding.cuts import Recut, Window, month_start, require_plausible, strays, without_last
 from epivane.binding.gathering import Gathering
 from epivane.binding.supplies import Supply
 from epivane.data.cells import plural
@@ -22,11 +22,14 @@ _CADENCES: dict[str, Cadence] = {"day": "day", "week": "week", "month": "month",
 
 
 class Shaping:
-    def __init__(self, supply: Supply, conditions: list[Condition], where: list[Condition]) -> None:
+    def __init__(
+        self, supply: Supply, conditions: list[Condition], where: list[Condition], recut: Recut | None = None
+    ) -> None:
         self.supply, self.options, self.selector = supply, supply.layout.options, supply.layout.selector
         self.name, self.groups = supply.request.name, (conditions, where, list(supply.conditions))
         self.timeline = self.selector.timeline(supply.counted or supply.layout.dates)
         self.window = Window.of(self.options, self.name, self.timeline)
+        self.window = recut(self.name, self.window) if recut else self.window
         self.kind = supply.request.kind
         self.is_total = not supply.counted and (self.selector.sheet.country is not None or self._is_flagged_total())
         self.differences = self.is_total and self.kind != "level" and not self.options.keep_totals

@@ -24,9 +24,11 @@ COMMANDS = [
     "data",
     "fitting:fit",
     "fitting:summary",
+    "backtest",
     "forecasting:simulate",
     "forecasting:forecast",
     "compare",
+    "calibrate",
     "report:plot",
     "report",
 ]

@@ -26,7 +26,7 @@ Reader = Callable[[Posterior], Any]
 class Task:
     """`read` takes what the caller needs from the fit, and should return something small.
 
-    It runs in a worker, so it must be a module's function, or a `functools.partial` of one. `tag` stays with the caller.
+    It runs in a worker, so it must be a module's function, or a `functools.partial` of one. `tag` stays here.
     """
 
     name: str

@@ -1,0 +1,96 @@
+"""What the functions that make many fits share: their keywords, their data and their runner."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from epivane.api.jobs import FitKeywords, ModelSource, Recipe
+from epivane.api.progress import progress_bar
+from epivane.errors import EpivaneError, EpivaneWarning
+
+if TYPE_CHECKING:
+    from epivane.workflows.feed import Feed
+    from epivane.workflows.runner import Runner
+
+
+class RunnerKeywords(TypedDict, total=False):
+    workers: int
+    scheduler: str
+    store: str | os.PathLike[str]
+
+
+class ManyKeywords(FitKeywords, RunnerKeywords, total=False):
+    """The keywords of a fit, and those of many: `constants` is a file or a data frame."""
+
+    by: str
+    constants: Any
+
+
+@contextmanager
+def runner_of(options: Mapping[str, Any]) -> Iterator[Runner]:
+    from epivane.workflows.runner import Runner
+
+    with progress_bar() as progress:
+        yield Runner(options.get("workers"), options.get("scheduler"), options.get("store"), progress)
+
+
+def several(value: Any) -> list[Any]:
+    """One value or a list of them, as a repeatable flag's keyword takes."""
+    return (
+        [] if value is None else list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    )
+
+
+def feed_of(
+    models: Iterable[ModelSource], data: Any, options: Mapping[str, Any], as_of: str | None = None, ahead: Any = None
+) -> Feed:
+    """Check the models, and read the tables, the constants and the data. A model goes by its file's name."""
+    from epivane.binding.loading import Loader
+    from epivane.binding.requests import requests
+    from epivane.language.reading import read_model
+    from epivane.workflows.constants import constants_of
+    from epivane.workflows.feed import Feed
+    from epivane.workflows.scoreboard import BASELINE, ENSEMBLE
+
+    by, constants = options.get("by"), options.get("constants")
+    if constants is not None and by is None:
+        raise EpivaneError("--constants has a row for each place, so it needs --by COLUMN. For one place, use --set.")
+    own = {
+        name: value
+        for name, value in options.items()
+        if name not in ("by", "constants", *RunnerKeywords.__annotations__)
+    }
+    recipes = [Recipe.of(model, data, own) for model in models]
+    if not recipes or not recipes[0].sources:
+        raise EpivaneError("Give a model and the data to fit it to.")
+    parsed = [read_model(each.text, each.file, each.overrides) for each in recipes]
+    declared = {table.name for model in parsed for table in model.tables}
+    jobs, wanted = {}, {}
+    for recipe, model in zip(recipes, parsed, strict=True):
+        others = declared - {table.name for table in model.tables}
+        tables = tuple(each for each in recipe.options.table if each[0] not in others)
+        recipe = replace(recipe, options=replace(recipe.options, table=tables))
+        name = recipe.file
+        name += f" ({len(jobs) + 1})" * (name in (*jobs, BASELINE, ENSEMBLE))
+        jobs[name] = replace(replace(recipe, sources=[]).job(), command=recipe.command())
+        wanted[name] = requests(model, jobs[name].tables)
+    feed = Feed(jobs, wanted, Loader(recipes[0].sources, recipes[0].options), by, {}, as_of, several(ahead))
+    if not feed.streams:
+        cause = (
+            "The models observe no stream in common" if len(jobs) > 1 else f"{recipes[0].file} has no 'observe' line"
+        )
+        raise EpivaneError(f"{cause}, so there is nothing to fit. Add one, such as 'observe cases ~ Poisson(onset)'.")
+    if constants is None or by is None:
+        return feed
+    return replace(feed, constants=constants_of(constants, by, feed.places, jobs, recipes[0].options))
+
+
+def warn_of(document: Mapping[str, Any]) -> None:
+    """In Python, what the command line says on standard error and by its exit status."""
+    for message in [*document["warnings"], *[document["verdict"]] * (not document["converged"])]:
+        warnings.warn(message, EpivaneWarning, stacklevel=3)

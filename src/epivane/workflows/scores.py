@@ -1,0 +1,38 @@
+"""Proper scores of forecasts, as the forecast hubs compute them (Bracher et al. 2021; Bosse et al. 2023)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+_PARTS = ("dispersion", "overprediction", "underprediction")
+LOSSES = tuple(name + scale for scale in ("", "_log") for name in ("wis", *_PARTS, "crps"))  # lower is better
+SCORES = (*LOSSES, "bias", "coverage_50", "coverage_95")
+
+
+def _logged(x: np.ndarray) -> np.ndarray:
+    return np.log1p(np.maximum(x, 0))
+
+
+def quantile_scores(observed: np.ndarray, quantiles: np.ndarray) -> dict[str, np.ndarray]:
+    """The weighted interval score with its parts, and coverage. `quantiles` is (forecasts, HUB_LEVELS)."""
+    from scoringrules import crps_quantile  # twice the mean quantile loss, which is the WIS
+
+    found, levels, at = {}, np.array(HUB_LEVELS), HUB_LEVELS.index
+    for scale, y, q in (("", observed, quantiles), ("_log", _logged(observed), _logged(quantiles))):
+        median = q[:, at(0.5)]
+        wis, spread = (crps_quantile(each, q, levels, backend="numpy") for each in (y, median))
+        parts = spread, (wis - spread) * (y < median), (wis - spread) * (y > median)
+        found |= {name + scale: value for name, value in zip(("wis", *_PARTS), (wis, *parts), strict=True)}
+    for name, low, high in (("coverage_50", 0.25, 0.75), ("coverage_95", 0.025, 0.975)):
+        found[name] = 1.0 * ((quantiles[:, at(low)] <= observed) & (observed <= quantiles[:, at(high)]))
+    return found
+
+
+def draw_scores(observed: np.ndarray, draws: np.ndarray) -> dict[str, np.ndarray]:
+    """CRPS, and bias: the chance of being too high less that of being too low. `draws` is (forecasts, draws)."""
+    from scoringrules import crps_ensemble
+
+    scales = (("crps", observed, draws), ("crps_log", _logged(observed), _logged(draws)))
+    found = {name: crps_ensemble(y, x, estimator="pwm", backend="numpy") for name, y, x in scales}
+    return found | {"bias": np.sign(draws - observed[:, None]).mean(1)}
