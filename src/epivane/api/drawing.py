@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +11,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from epivane.errors import EpivaneError, did_you_mean, listed
 
 if TYPE_CHECKING:
+    from epivane.fitting.ensemble import Ensemble
     from epivane.fitting.fit import Posterior
     from epivane.report.chart import Chart
+    from epivane.workflows.prospect import Prospect
 
 TIME_KINDS = ("streams", "compartments", "flows", "rt", "trajectories")
 FIT_KINDS = (*TIME_KINDS, "prior-predictive", "parameters", "pairs", "traces", "ranks")
 COMPARISON_KINDS = ("comparison",)
+CALIBRATION_KINDS = ("ranks",)
 
 
 @dataclass(frozen=True)
@@ -81,10 +85,27 @@ def fit_chart(posterior: Posterior, request: PlotRequest) -> Chart:
     from epivane.report.time_charts import time_chart
     from epivane.workflows.truth import read_truth
 
-    truth, days = read_truth(posterior.problem, request.truth), 0 if request.days is None else request.days
+    truth = read_truth(posterior.problem, request.truth)
     if request.kind in TIME_KINDS:
-        return time_chart(fit_scene(posterior, days, truth), request.kind, request.show, request.log)
-    if request.kind == "prior-predictive":
-        return time_chart(prior_scene(posterior, days, truth), "streams", request.show, request.log)
+        scene = fit_scene(posterior, days_ahead(request.days) or 0, truth)
+        return time_chart(scene, request.kind, request.show, request.log)
     request.refuse("days")
+    if request.kind == "prior-predictive":
+        return time_chart(prior_scene(posterior, truth), "streams", request.show, request.log)
     return parameter_chart(posterior, request.kind, request.show, request.log, truth)
+
+
+def prospect_chart(prospect: Prospect, ensemble: Ensemble | None, request: PlotRequest) -> Chart:
+    from epivane.report.scene import prospect_scene
+    from epivane.report.time_charts import time_chart
+    from epivane.workflows.truth import read_truth
+
+    request.refuse("days")
+    scene = prospect_scene(prospect, ensemble, read_truth(prospect.problem, request.truth))
+    return time_chart(scene, request.kind, request.show, request.log)
+
+
+def days_ahead(days: Any) -> int | None:
+    if days is not None and (isinstance(days, bool) or not isinstance(days, numbers.Integral) or int(days) < 0):
+        raise EpivaneError(f"--days is {days!r}. Give a whole number, or 0 for no forecast.")
+    return None if days is None else int(days)
