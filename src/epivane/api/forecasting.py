@@ -6,9 +6,11 @@ import numbers
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from epivane.api.answers import FitSource, posterior_of
+from epivane.api.answers import Fit, FitSource
+from epivane.api.comparing import named_posteriors
 from epivane.api.jobs import sources_of
 from epivane.api.projections import Levels, Projection, chosen_format, quantile_levels
 from epivane.data.options import DataOptions
@@ -55,45 +57,45 @@ def forecast(
     require_whole(days=days, seed=seed)
     if out is not None:
         require_writable(out)
-    posteriors = _named(fits)
-    shares = _weights(posteriors, weights)
+    given = sources_of(fits)
+    if not given or not all(isinstance(each, Fit | str | os.PathLike) for each in given):
+        raise EpivaneError(
+            "A forecast needs a fit: the result of epivane.fit, the file that holds it, or a list of those."
+        )
+    posteriors = named_posteriors(given)
+    shares, doubts = _weights(posteriors, weights)
     if inputs is not None and not any(each.problem.inputs for each in posteriors.values()):
         raise EpivaneError("--inputs: the model has no input. Leave the flag out; to change a value, use --scenario.")
     members = []
     for name, each in posteriors.items():
         try:
-            given = input_series(inputs, each.problem.model, each.job.tables) if each.problem.inputs else {}
-            members.append(forecast_fit(each, days, queries, given, seed))
+            future = input_series(inputs, each.problem.model, each.job.tables) if each.problem.inputs else {}
+            members.append(forecast_fit(each, days, queries, future, seed))
         except EpivaneError as error:
             raise (type(error)(f"In {name}: {error}") if len(posteriors) > 1 else error) from None
     alone = len(members) == 1 and combine == "draws"
     prospect = members[0] if alone else pooled(members, list(posteriors), shares, combine)
-    result = warned(Projection(prospect, paths, levels, trajectories))
+    prospect = replace(prospect, warnings=(*prospect.warnings, *doubts))
+    fitted = next(iter(posteriors.values())).ensemble if alone else None
+    result = warned(Projection(prospect, paths, levels, trajectories, fitted))
     if out is not None:
         result.save(out, format)
     return result
 
 
-def _named(fits: FitSource | Sequence[FitSource]) -> dict[str, Posterior]:
-    found: dict[str, Posterior] = {}
-    for number, fit in enumerate(sources_of(fits), 1):
-        name = os.fspath(fit) if isinstance(fit, str | os.PathLike) else f"fit {number}"
-        found[f"{name} ({number})" if name in found else name] = posterior_of(fit)
-    if not found:
-        raise EpivaneError("There is no fit to forecast from. Give the result of 'epivane fit'.")
-    return found
-
-
-def _weights(posteriors: Mapping[str, Posterior], weights: Any) -> Any:
+def _weights(posteriors: Mapping[str, Posterior], weights: Any) -> tuple[Any, list[str]]:
+    """Each fit's weight, and any doubts about the comparison behind them."""
+    from epivane.workflows.compare import compare_fits
     from epivane.workflows.pooling import given_weights
 
-    if isinstance(weights, str) and weights == "stacking":
-        from epivane.workflows.compare import compare_fits
-
-        models = compare_fits(posteriors)["models"] if len(posteriors) > 1 else []
-        found = {each["name"]: each["weight"] for each in models}
-        weights = [found.get(name, 1.0) for name in posteriors]
-    return given_weights(weights, len(posteriors))
+    if not (isinstance(weights, str) and weights == "stacking"):
+        return given_weights(weights, len(posteriors)), []
+    if len(posteriors) == 1:
+        return given_weights("equal", 1), []
+    compared = compare_fits(posteriors)
+    found = {each["name"]: each["weight"] for each in compared["models"]}
+    doubts = [f"The stacking weights are in doubt. {each}" for each in compared["warnings"]]
+    return given_weights([found[name] for name in posteriors], len(posteriors)), doubts
 
 
 def queries_of(ask: Questions, scenario: Scenarios, draws: int | None) -> Queries:

@@ -10,14 +10,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epivane.api.answers import Answer
+from epivane.api.drawing import TIME_KINDS, Drawable, PlotRequest, prospect_chart
 from epivane.errors import EpivaneError, did_you_mean, listed
 from epivane.files import write_bytes
+from epivane.report.document import Table, as_text, number
 
 if TYPE_CHECKING:
+    from epivane.fitting.ensemble import Ensemble
+    from epivane.report.chart import Chart
     from epivane.workflows.prospect import Prospect
 
 Levels = str | float | Sequence[float] | None
-_MOST_ROWS = 20_000_000
+_MOST_ROWS = 5_000_000
 
 
 def quantile_levels(given: Levels) -> tuple[float, ...] | None:
@@ -34,14 +38,24 @@ def quantile_levels(given: Levels) -> tuple[float, ...] | None:
     return levels
 
 
-class Projection(Answer):
+class Projection(Answer, Drawable):
     """A forecast or a simulation: the command's JSON document as a mapping, with the draws behind it."""
 
-    def __init__(self, prospect: Prospect, paths: bool, levels: tuple[float, ...] | None, trajectories: bool) -> None:
+    _kinds = TIME_KINDS
+
+    def __init__(
+        self,
+        prospect: Prospect,
+        paths: bool,
+        levels: tuple[float, ...] | None,
+        trajectories: bool,
+        ensemble: Ensemble | None = None,
+    ) -> None:
         from epivane.report.projection_text import projection_blocks
         from epivane.workflows.prospect_figures import prospect_document
 
         self._prospect, self._levels, self._trajectories = prospect, levels, trajectories
+        self._ensemble = ensemble  # for the fitted past and the dates of change, in a plot
         paths = paths or not prospect.problem.streams
         self._with_paths = paths or prospect.first > 0  # a forecast always holds them, and prints them when asked
         if trajectories:
@@ -69,6 +83,11 @@ class Projection(Answer):
         """Write a table, CSV, Parquet or JSON file; by default as the name's ending says."""
         write_bytes(path, render(self, chosen_format(format, path)))
 
+    def _chart(self, request: PlotRequest) -> Chart:
+        if request.kind == "trajectories":
+            self._require_whole_draws()
+        return prospect_chart(self._prospect, self._ensemble, request)
+
     def _require_whole_draws(self) -> None:
         if not self._prospect.whole_draws:
             raise EpivaneError("Averaged quantiles have no trajectories. Use --combine draws.")
@@ -89,7 +108,11 @@ class Projection(Answer):
 
 def _text(projection: Projection) -> bytes:
     if projection._trajectories or projection._levels:
-        return (projection._table().to_string(index=False, na_rep="") + "\n").encode()
+        frame = projection._table()
+        cells = frame.astype(str).where(frame.notna(), "")
+        for name in {"value", "difference"} & set(frame):
+            cells[name] = [number(float(value)) for value in frame[name]]
+        return f"{as_text([Table(list(frame), cells.to_numpy().tolist(), left=list(frame).index('days'))])}\n".encode()
     return f"{projection!r}\n".encode()
 
 

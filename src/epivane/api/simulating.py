@@ -67,7 +67,7 @@ def simulate(
         prospect, ensemble = simulate_job(_job(recipe, inputs), days, queries, reading)
     if out is not None:
         prospect = _with_data_written(prospect, ensemble, Path(out), reading, paths)
-    return warned(Projection(prospect, paths, levels, trajectories))
+    return warned(Projection(prospect, paths, levels, trajectories, ensemble))
 
 
 def _is_fit(model: Any) -> bool:
@@ -95,34 +95,27 @@ def _require_data_file(out: str | os.PathLike[str], data: Any, inputs: Any, scen
 
 def _job(recipe: Recipe, inputs: Any) -> Job:
     """Data that hold nothing but the inputs are taken as those."""
+    from epivane.binding.supplies import NoValues
     from epivane.language.reading import read_model
 
-    model = read_model(recipe.text, recipe.file, recipe.overrides)
-    if recipe.sources and model.inputs and _only_inputs(recipe, {each.name.casefold() for each in model.inputs}):
-        recipe, inputs = replace(recipe, sources=[]), [*recipe.sources, *sources_of(inputs)]
-    job = recipe.job()
-    streams = [each.name.casefold() for each in model.streams]
-    if not recipe.sources and (
-        strange := [n for n, _ in recipe.options.pairs("period") if n.casefold() not in ("", *streams)]
-    ):
-        raise EpivaneError(f"--period names '{strange[0]}', but the model has no such stream.")
-    if not recipe.sources and not sources_of(inputs):
-        flags = replace(recipe.options, period=(), table=(), labels=None).flags()
-        if flags and not recipe.options.table:
-            raise EpivaneError(f"{flags[0]} is about data, and none were given. For the dates, use --days and 'start'.")
-    reading = DataOptions(labels=recipe.options.labels) if recipe.sources else replace(recipe.options, period=())
-    return replace(job, series=job.series | input_series(inputs, model, job.tables, reading))
-
-
-def _only_inputs(recipe: Recipe, names: set[str]) -> bool:
-    from epivane.binding.loading import load_series
-
-    if any(isinstance(source, str) and source == "-" for source in recipe.sources):  # it can be read only once
-        return False
+    model, sources = read_model(recipe.text, recipe.file, recipe.overrides), sources_of(inputs)
     try:
-        return {name.casefold() for name in load_series(recipe.sources, recipe.options, None)} <= names
-    except EpivaneError:
-        return False
+        job = recipe.job()
+    except NoValues:
+        if not model.inputs:
+            raise
+        recipe, sources = replace(recipe, sources=[]), [*recipe.sources, *sources]
+        job = recipe.job()
+    options, reading = recipe.options, DataOptions(labels=recipe.options.labels)
+    if not recipe.sources:
+        reading = replace(options, period=())
+        streams = ["", *(each.name.casefold() for each in model.streams)]
+        if strange := [name for name, _ in options.pairs("period") if name.casefold() not in streams]:
+            raise EpivaneError(f"--period names '{strange[0]}', but the model has no such stream.")
+        flags = replace(reading, table=(), labels=None).flags()
+        if not sources and (options.from_ or options.to or (flags and not options.table)):
+            raise EpivaneError(f"{flags[0]} is about data, and none were given. For the dates, use --days and 'start'.")
+    return replace(job, series=job.series | input_series(sources, model, job.tables, reading))
 
 
 def _with_data_written(

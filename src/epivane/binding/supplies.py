@@ -17,6 +17,10 @@ from epivane.data.wide import name_words
 from epivane.errors import DataError, did_you_mean, listed
 
 
+class NoValues(DataError):
+    """The files have no column of numbers that a stream could take."""
+
+
 @dataclass(frozen=True)
 class Supply:
     """Where a stream's values are. With no columns, rows are counted by the dates in `counted`."""
@@ -200,7 +204,7 @@ def _last_resort(streams: list[Request], layouts: list[Layout], inputs: list[Sup
 
 
 def _nothing_numeric(layout: Layout) -> DataError:
-    return DataError(
+    return NoValues(
         f"{layout.sheet.name}: none of {listed([quoted(column.name) for column in layout.sheet.columns], 12)} is a "
         "column of values. If each row is one person, give --count DATE_COLUMN; otherwise name one with --column."
     )

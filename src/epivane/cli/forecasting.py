@@ -9,9 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
+from epivane.api.drawing import TIME_KINDS
 from epivane.cli.fitting import SET_FLAGS, MaybeDataFiles
 from epivane.cli.flags import DATA_FLAGS, Flag, panel, with_flags
 from epivane.cli.output import AsJson, finish, tell
+from epivane.cli.plots import Plots, plot_flags
 from epivane.errors import EpivaneError, EpivaneWarning
 
 Format = Annotated[str | None, typer.Option("--format", metavar="NAME", help="table, csv, parquet or json.")]
@@ -36,10 +38,11 @@ POOLING_FLAGS = panel(
 )
 
 
-@with_flags(options=SET_FLAGS + QUESTION_FLAGS + DATA_FLAGS)
+@with_flags(options=SET_FLAGS + QUESTION_FLAGS + DATA_FLAGS, drawing=plot_flags(TIME_KINDS))
 def simulate(
     model: Annotated[Path, typer.Argument(metavar="MODEL|FIT", help="A model file, or a result of 'epivane fit'.")],
     options: dict[str, Any],
+    drawing: dict[str, Any],
     files: MaybeDataFiles = None,
     days: Annotated[
         int | None, typer.Option(metavar="N", help="Days from the start. Default: as the data, or 100.")
@@ -51,16 +54,17 @@ def simulate(
     """Run a model from its priors or fixed values, or run a fit again under scenarios."""
     from epivane.api.simulating import simulate as run
 
-    format = _format(format, as_json, None)
+    format, plots = _format(format, as_json, None), Plots(drawing, TIME_KINDS)
     with _quietly():
         result = run(model, files, days=days, out=out, **options)
-    _deliver(result, format, None)
+    _deliver(result, format, None, plots)
 
 
-@with_flags(options=QUESTION_FLAGS + POOLING_FLAGS)
+@with_flags(options=QUESTION_FLAGS + POOLING_FLAGS, drawing=plot_flags(TIME_KINDS))
 def forecast(
     fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Results of 'epivane fit'.")],
     options: dict[str, Any],
+    drawing: dict[str, Any],
     days: Annotated[int, typer.Option(metavar="N", help="Days past the last row of the data.")] = 28,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .csv, .parquet or .json file.")] = None,
     format: Format = None,
@@ -69,10 +73,10 @@ def forecast(
     """Carry a fit on past its data, answer questions and compare scenarios."""
     from epivane.api.forecasting import forecast as run
 
-    written = _format(format, as_json and out is None, out)
+    written, plots = _format(format, as_json and out is None, out), Plots(drawing, TIME_KINDS)
     with _quietly():
         result = run(fits, days=days, out=out, format=written, **options)
-    _deliver(result, written if out is None else "json" if as_json else None, out)
+    _deliver(result, written if out is None else "json" if as_json else None, out, plots)
 
 
 def _format(format: str | None, as_json: bool, out: Path | None) -> str:
@@ -94,7 +98,7 @@ def _quietly() -> Iterator[None]:
         yield
 
 
-def _deliver(result: Any, format: str | None, out: Path | None) -> None:
+def _deliver(result: Any, format: str | None, out: Path | None, plots: Plots) -> None:
     """With no format, the summary is printed: the tables are in `out`."""
     from epivane.api.projections import render
 
@@ -104,4 +108,5 @@ def _deliver(result: Any, format: str | None, out: Path | None) -> None:
     else:
         sys.stdout.write(f"{result!r}\n" if format is None else render(result, format).decode())
     sys.stdout.flush()
+    plots.draw(result)
     finish(result["converged"])

@@ -22,6 +22,7 @@ from epivane.data.writing import cell_value, rows_text
 from epivane.errors import EpivaneError, listed
 from epivane.fitting.ensemble import problem_of
 from epivane.language.overrides import names_of, read_change
+from epivane.model.expressions import Call, walk
 from epivane.workflows.future_inputs import on_calendar
 
 
@@ -43,8 +44,14 @@ def data_file(problem: Problem, job: Job) -> DataFile:
         if not tried[-1][0]:
             break
     changed, text, options = min(tried, key=lambda each: len(each[0]))
-    warnings = [f"A file can't hold the exact periods of {listed(changed)}. Check with 'epivane check' how it is read."]
-    return DataFile(text, (*options.flags(), *_settings(problem, job)), tuple(warnings * bool(changed)))
+    warnings = [f"A file can't hold the exact periods of {listed(changed)}. See how 'epivane check' reads it."]
+    warnings *= bool(changed)
+    end = max(int(each.last[-1]) for name, each in series.items() if name not in problem.inputs)
+    uses = {part.function for each in problem.model.expressions() for part in walk(each) if isinstance(part, Call)}
+    if "reported_by_now" in uses and end != problem.calendar.start + problem.lowering.file_end:
+        today = problem.calendar.text(problem.lowering.file_end)
+        warnings.append(f"These data are as reported by {today}, but a fit will take their last day for that date.")
+    return DataFile(text, (*options.flags(), *_settings(problem, job)), tuple(warnings))
 
 
 def _cells(series: Series) -> Iterator[tuple[int, dict[str, str], Any]]:

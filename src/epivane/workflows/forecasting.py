@@ -60,13 +60,12 @@ def _require_same_past(ensembles: Mapping[Scenario, Ensemble]) -> None:
             for day in when[_differs(before, after)][:1]
         ]
         if days:
-            calendar, name = ensemble.problem.calendar, scenario.changes[0].name
+            calendar = ensemble.problem.calendar
             today = calendar.value(ensemble.problem.days) if calendar.dated else ensemble.problem.days
             raise EpivaneError(
                 f"The scenario '{scenario.name}' alters the past, from {calendar.text(max(0, min(days)))}, and a "
-                f"forecast goes on from what was fitted. Begin the change on {today} or later, as in "
-                f"'{name} = {name} * (1 - 0.3 * step({today}))', or use 'epivane simulate' on the fit to ask what "
-                "would have happened."
+                f"forecast goes on from what was fitted. Begin the change later, with step({today}), or use "
+                "'epivane simulate' on the fit to ask what would have happened."
             )
 
 

@@ -149,6 +149,11 @@ def explore(ensembles: dict[Scenario, Ensemble], job: Job, queries: Queries, spa
         if kind == "stream" and not len(course.rows):
             notes.append(f"No row of {name} ends in these {len(span)} days. Ask for more --days to see it.")
     warnings = tuple(warning for each in variants for warning in _undefined(each))
+    notes += [
+        f"The scenario '{each.name}' changes no flow or stream up to {problem.calendar.text(span[-1])}."
+        for each in variants[1:]
+        if _is_same(each, variants[0])
+    ]
     return Prospect(problem, job, span.start, span.stop, variants, peak_stop, tuple(notes), warnings)
 
 
@@ -187,6 +192,12 @@ def _variant(
     replies = tuple(question.reply(found["reply", i]) for i, question in enumerate(questions))
     totals = {name: found["total", name] for name in problem.rates}
     return Variant(scenario, courses, replies, totals, peaks, found["valid"])
+
+
+def _is_same(variant: Variant, baseline: Variant) -> bool:
+    pairs = [(draws, baseline.totals[name]) for name, draws in variant.totals.items()]
+    pairs += [(x.draws, baseline.courses[each].draws) for each, x in variant.courses.items() if x.kind == "stream"]
+    return all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
 
 
 def _shown(series: Id) -> Id:

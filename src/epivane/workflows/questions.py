@@ -53,7 +53,7 @@ class Reply:
     kind: AnswerKind
     axes: tuple[str, ...]
     draws: np.ndarray
-    read_on: int | None = None  # the day on which it was read, if it changes with time
+    read_on: int | None = None  # the day on which it was read, unless it is about the whole period
 
 
 class Question:
@@ -76,7 +76,10 @@ class Question:
         return np.where(paths.valid, value - self._asking.offset * (self._kind == "date"), np.nan)
 
     def reply(self, draws: np.ndarray) -> Reply:
-        return Reply(self.words, self._kind, self._asking.graph[self._node].axes, draws, self._day)
+        graph = self._asking.graph
+        changing = {node for node in graph.reach([self._node]) if TIME in graph[node].needs and not graph[node].args}
+        is_dated = not changing <= self._asking.totals
+        return Reply(self.words, self._kind, graph[self._node].axes, draws, self._day if is_dated else None)
 
 
 def _kind(expression: Expression, kinds: Kinds) -> AnswerKind:
@@ -108,6 +111,7 @@ class _Asking(Lowering):
         self.offset = 0 if problem.calendar.dated else problem.calendar.start  # days go by the data's own numbers
         self.steps: dict[int, Step] = {}
         self.notes: list[str] = []
+        self.totals: set[int] = set()  # the leaves of cumulative()
         self._rows: dict[int, np.ndarray] = {}  # the days on which a stream's leaf has a value
         self._leaves: dict[Expression, int] = {}
 
@@ -217,7 +221,8 @@ class _Asking(Lowering):
             series[days + 1] = self._daily(paths, node, days)
             return series.cumsum(0)
 
-        return self._leaf(self.graph[node].axes, step)
+        self.totals.add(leaf := self._leaf(self.graph[node].axes, step))
+        return leaf
 
     def _on(self, call: Call) -> int:
         node, when = (self.node(arg) for arg in call.args)

@@ -20,6 +20,7 @@ from epivane.workflows.estimates import quantiles
 from epivane.workflows.forecasting import of_fit
 from epivane.workflows.future_inputs import with_future_inputs
 from epivane.workflows.outbreaks import outbreak_figures
+from epivane.workflows.projection import stream_rows
 from epivane.workflows.prospect import Prospect, Queries, draw_count, explore, resized, under_scenarios
 from epivane.workflows.synthetic import blank_series
 
@@ -36,7 +37,8 @@ def simulate_job(
     if blanks := _designs(problem, options or DataOptions()):
         job = replace(job, series=job.series | blanks)
         problem = bind(problem.model, job.series, job.tables, decided=problem.decisions)
-    problem.require_inputs(stop)
+    rows = {each.name: stream_rows(problem, each, 0, stop) for each in problem.streams if not problem.observed}
+    problem.require_inputs(stop, rows)
     count = draw_count(problem, USUAL_DRAWS, queries, stop)
     ensemble = from_prior(problem, count, job.settings.seed, stop)
     prospect = _run(ensemble, job, queries, stop)
@@ -113,7 +115,7 @@ def _against_data(prospect: Prospect) -> Iterator[tuple[str, dict[str, Any]]]:
         # Neighbouring rows stray together, so a few outside prove nothing unless no draw comes near them.
         least, most = quantiles(course.draws[:shared], [0, 1])
         beyond = (stream.lower[:shared] > most + (most - least)) | (stream.upper[:shared] < least - (most - least))
-        conflict = outside > _OUTSIDE * values or bool(np.any(beyond))
+        conflict = outside > max(1, _OUTSIDE * values) or bool(np.any(beyond))
         message = f"{stream.name}: all {values:,} values lie inside the 95% prior predictive bands."
         if outside:
             sides = f"{above.sum():,} above and {below.sum():,} below, first on {problem.calendar.text(days[0])}"
