@@ -27,6 +27,7 @@ _PUBLIC = {
     "plot": "api.plotting",
     "report": "api.plotting",
     "summary": "api.fitting",
+    "track": "api.tracking",
     "Fit": "api.answers",
     "DataError": "errors",
     "EpivaneError": "errors",

@@ -11,9 +11,13 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from epivane.api.jobs import FitKeywords, ModelSource, Recipe
 from epivane.api.progress import progress_bar
+from epivane.data.options import flag_of
 from epivane.errors import EpivaneError, EpivaneWarning
 
 if TYPE_CHECKING:
+    from epivane.api.plotting import Report
+    from epivane.binding.job import Job
+    from epivane.report.page import Page
     from epivane.workflows.feed import Feed
     from epivane.workflows.runner import Runner
 
@@ -90,7 +94,28 @@ def feed_of(
     return replace(feed, constants=constants_of(constants, by, feed.places, jobs, recipes[0].options))
 
 
+def page_of(page: Page, out: str | os.PathLike[str] | None) -> Report:
+    from epivane.api.plotting import Report, require_page_file
+
+    made = Report(page.html())
+    if out is not None:
+        require_page_file(out)
+        made.save(out)
+    return made
+
+
 def warn_of(document: Mapping[str, Any]) -> None:
     """In Python, what the command line says on standard error and by its exit status."""
     for message in [*document["warnings"], *[document["verdict"]] * (not document["converged"])]:
         warnings.warn(message, EpivaneWarning, stacklevel=3)
+
+
+def command_of(verb: str, job: Job, given: Mapping[str, Any]) -> list[str]:
+    """The command line of a job of many fits: a fit's own words, and the flags that only such a job has."""
+    own = ("every", "first", "window", "carry", "known_ahead", "by", "constants")
+    words = ["epivane", verb, *job.command[2:]]
+    for name in own:
+        value = given.get(name)
+        values = ["<frame>"] if hasattr(value, "columns") else several(value)
+        words += [word for each in values if each != "" for word in (flag_of(name), str(each))]
+    return words

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from epivane.data.cells import plural
 from epivane.report.document import Block, Lines, Table, number
 from epivane.report.many_text import day_label, trouble_blocks
 
@@ -31,7 +32,7 @@ def backtest_blocks(document: Record) -> list[Block]:
     for stream in dict.fromkeys(each["stream"] for each in document["overall"]):
         overall = [each for each in document["overall"] if each["stream"] == stream]
         chief = overall[0]["model"]
-        title = f"Forecasts of {stream}, {document['days']} days ahead, in {len(rounds)} round{'s' * (len(rounds) > 1)} ({span})"
+        title = f"Forecasts of {stream}, {document['days']} days ahead, in {plural(len(rounds), 'round')} ({span})"
         blocks += [_scores(overall, "model", title), _parts(overall)]
         for key in ("horizon", "place"):
             own = [each for each in document[f"by_{key}"] if (each["model"], each["stream"]) == (chief, stream)]

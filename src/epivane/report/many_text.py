@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from epivane.report.document import Block, Lines
+from epivane.report.document import Block, Lines, Table, interval
 
-_MOST_SHOWN = 20
+_MOST_SHOWN, _WIDTH = 20, 108
 
 
 def day_label(day: str | int) -> str:
@@ -24,3 +24,28 @@ def trouble_blocks(document: Mapping[str, Any]) -> list[Block]:
         more = len(document[key]) - _MOST_SHOWN
         blocks.append(Lines(lines + [f"And {more:,} more, which --json lists."] * (more > 0), title))
     return [*blocks, Lines([document["verdict"]])]
+
+
+def estimate_cell(estimate: Mapping[str, Any] | None) -> str:
+    median, ends = interval(estimate or {})
+    return f"{median} ({ends})" if ends else median
+
+
+def estimate_tables(
+    title: str, heading: str, names: Sequence[str], estimates: Sequence[Mapping[str, Any]]
+) -> list[Table]:
+    """A row for each fit and a column for each quantity, in as many tables as a terminal's width needs."""
+    quantities = [q for q in dict.fromkeys(q for each in estimates for q in each) if not q.startswith("doubling_time")]
+    groups: list[dict[str, list[str]]] = []
+    left = 0
+    for quantity in quantities:
+        cells = [estimate_cell(each.get(quantity)) for each in estimates]
+        width = 2 + max(map(len, [quantity, *cells]))
+        if width > left:
+            groups.append({})
+            left = _WIDTH - max(map(len, [heading, *names]))
+        groups[-1][quantity.replace("growth_rate", "growth rate a day")], left = cells, left - width
+    return [
+        Table([heading, *group], list(zip(names, *group.values(), strict=True)), title + ", continued" * bool(i))
+        for i, group in enumerate(groups)
+    ]

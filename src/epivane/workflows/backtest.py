@@ -84,7 +84,7 @@ class Backtest:
             name = ", ".join(filter(None, parts))
             try:
                 unit.known = unit.known or feed.known(unit.place, unit.day, plan.window)
-                job = feed.job(model, unit.place, unit.known, unit.day)
+                job = feed.job(model, unit.place, unit.known, unit.day, plan.window)
             except EpivaneError as error:
                 yield Done(name, (unit, model), error=str(error))
             else:

@@ -130,17 +130,22 @@ class Feed:
         found = self.loader.series(self.requests, self.where(place, day), recut)
         return {name: until(found[name], day) for name in self.streams if name in found}
 
-    def job(self, model: str, place: str, series: Mapping[str, Series], day: int | None = None) -> Job:
+    def job(
+        self, model: str, place: str, series: Mapping[str, Series], day: int | None = None, window: int | None = None
+    ) -> Job:
         job, constants = self.models[model], self.constants.get(model, {}).get(place, {})
         if isinstance(constants, str):
             raise DataError(constants)
         changes = [f"{name}={number_text(value)}" for name, value in constants.items()]
         own = {each.name: series[each.name] for each in self.wanted[model] if each.name in series}
         words = [word for column, value in self.where(place, day).items() for word in ("--where", f"{column}={value}")]
-        job = changed(replace(job, series=own, command=(*job.command, *words)), changes)
-        if day is None or self.as_of:
-            return job
-        return replace(job, command=(*job.command, "--to", day_text(day, is_dated(own)).removeprefix("day ")))
+        cuts = {"--to": None if self.as_of else day}
+        if window is not None:
+            cuts["--from"] = self.ends(own)[0]
+        words += [
+            w for flag, cut in cuts.items() if cut is not None for w in (flag, str(day_value(cut, is_dated(own))))
+        ]
+        return changed(replace(job, series=own, command=(*job.command, *words)), changes)
 
 
 def changed(job: Job, changes: Sequence[str]) -> Job:

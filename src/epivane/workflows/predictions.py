@@ -37,7 +37,7 @@ Outcomes = Mapping[Cell, float]
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Each array has a row for each cell. `draws` are evenly spaced quantiles, which stand for the whole distribution."""
+    """Each array has a row for each cell. `draws` are evenly spaced quantiles of the whole distribution."""
 
     cells: list[Cell]
     quantiles: np.ndarray

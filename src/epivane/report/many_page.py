@@ -1,0 +1,42 @@
+"""What the plots and pages of every job of many fits have."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from epivane.binding.job import Job
+from epivane.report.document import Lines
+from epivane.report.many_text import trouble_blocks
+from epivane.report.page import Notice, Part, Points, Section
+
+Record = Mapping[str, Any]
+
+
+def position(day: Any) -> float:
+    """A day of a JSON document on a time axis."""
+    return float(np.datetime64(day, "D").astype(np.int64)) if isinstance(day, str) else np.nan if day is None else day
+
+
+def alerts(document: Record) -> list[str]:
+    return [document["verdict"]] * (not document["converged"]) + [document["caveat"]] * bool(document["caveat"])
+
+
+def notices(document: Record) -> list[Part]:
+    found: list[Part] = [Notice("About these data", [document["caveat"]])] * bool(document["caveat"])
+    if not document["converged"]:
+        lines = [document["verdict"], "Rows marked (!) are from fits that did not converge."]
+        found.append(Notice("Some fits failed or did not converge.", lines, "bad"))
+    return found
+
+
+def closing_sections(document: Record, job: Job, command: Sequence[str]) -> list[Section]:
+    cautions = Points([("", each) for each in document["warnings"]], "Cautions")
+    model = Lines(job.text.strip().splitlines(), f"The model file, {job.file}", code=True)
+    return [
+        Section("Diagnostics", [*trouble_blocks(document), cautions]),
+        Section("How to repeat it", [Lines([shlex.join(command)], code=True), model]),
+    ]
