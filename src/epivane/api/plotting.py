@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import html
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from epivane.api.answers import FitSource, load
-from epivane.api.drawing import Drawable
+from epivane.api.drawing import Drawable, days_ahead
+from epivane.api.jobs import sources_of
 from epivane.errors import EpivaneError
 from epivane.files import require_writable, write_bytes
 
@@ -54,6 +55,7 @@ def report(
     out: File | None = None,
     *,
     days: int | None = None,
+    inputs: Any = None,
     title: str | None = None,
     log: bool = False,
     truth: Any = None,
@@ -61,18 +63,35 @@ def report(
     """A page that a decision maker can read, which is saved if `out` is given.
 
     `days` is the length of its forecast: by default whole weeks, up to four and up to half the length of the data.
+    `inputs` gives the model's inputs on those days, and `truth` is as in `plot`.
     """
-    from epivane.report.fit_page import fit_page
+    from epivane.api.forecasting import input_series
+    from epivane.report.fit_page import Wishes, fit_page
     from epivane.workflows.truth import read_truth
 
     if out is not None:
         require_page_file(out)
     fitted = load(fit)
     posterior = fitted._posterior
-    made = Report(fit_page(posterior, fitted.summary(), days, title, log, read_truth(posterior.problem, truth)).html())
+    future, known = (
+        input_series(inputs, posterior.problem.model, posterior.job.tables),
+        read_truth(posterior.problem, truth),
+    )
+    flags = [*_words("--inputs", inputs), *_words("--title", title), *["--log"] * log, *_words("--truth", truth)]
+    made = Report(
+        fit_page(posterior, fitted.summary(), Wishes(days_ahead(days), future, title, log, known, flags)).html()
+    )
     if out is not None:
         made.save(out)
     return made
+
+
+def _words(flag: str, given: Any) -> Iterator[str]:
+    for each in sources_of(given):
+        if isinstance(each, Mapping):
+            yield from (word for name, value in each.items() for word in (flag, f"{name}={value}"))
+        else:
+            yield from (flag, os.fspath(each) if isinstance(each, str | os.PathLike) else "<frame>")
 
 
 def require_page_file(path: File) -> None:

@@ -15,6 +15,7 @@ from epivane.errors import listed
 _PLOT_FLAGS = (Flag("days", int, "Forecast this many days past the data.", "N"), SHOW_FLAG, LOG_FLAG, TRUTH_FLAG)
 _REPORT_FLAGS = (
     Flag("days", int, "How far to forecast. Default: whole weeks, up to four and half the data's length.", "N"),
+    Flag("inputs", list[str], "A file with the model's inputs on the days to come.", "FILE"),
     Flag("title", str, "The page's title. Default: the comment that opens the model.", "TEXT"),
     LOG_FLAG,
     TRUTH_FLAG,

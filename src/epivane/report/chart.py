@@ -61,7 +61,11 @@ def figure_of(chart: Chart, path: str | os.PathLike[str] | None = None) -> Any:
     height = chart.height or (1.9 if chart.small and count > 1 else 3.6 if count == 1 else 2.4)
     above = [(chart.title, 13, style.INK, "bold"), *((each, 10, style.VERMILION, "bold") for each in chart.alerts)]
     above += [(" ".join(chart.notes), style.TEXT_SIZE, style.GREY, "normal")]
-    lines = [(line, *look) for text, *look in above for line in textwrap.wrap(text, int(width * 112 / look[0]))]  # type: ignore[operator]
+    lines = [
+        (line, *look)
+        for text, *look in above
+        for line in textwrap.wrap(text, int(width * (112 if look[2] == "bold" else 130) / look[0]))
+    ]  # type: ignore[operator]
     top = 0.16 + sum(size / 50 for _, size, *_ in lines)
     figure = blank_figure(width, rows * height + top + 0.3, "constrained")
     for index, panel in enumerate(chart.panels, 1):

@@ -32,5 +32,5 @@ def _bare(element: str) -> str:
 def at_most(most: int, groups: Collection[Sequence[str]]) -> tuple[set[str], list[str]]:
     """The first few of each group, so that none crowds out the others, and a note if any were left out."""
     in_turn = [element for row in zip_longest(*groups) for element in row if element is not None]
-    note = f"Only {most} of {len(in_turn)} are drawn; choose others with --show."
+    note = f"Only {most} of {len(in_turn)} are drawn; a plot's --show picks others."
     return set(in_turn[:most]), [note] * (len(in_turn) > most)

@@ -11,7 +11,7 @@ from typing import Any
 from epivane.report import style
 from epivane.report.chart import Chart, Panel, as_plain_text, blank_figure, drawn, legend_entries, picture_bytes
 
-_WIDE, _NARROW, _SMALL = (8.6, 3.1), (3.9, 2.3), (2.2, 1.25)  # inches
+_WIDE, _NARROW, _SMALL = (8.6, 3.1), (3.6, 2.15), (2.1, 1.25)  # inches
 _LARGEST_SVG = 40_000  # bytes; a panel with more marks than that is smaller as pixels
 _MARKS = {"o": "●", ".": "●", "v": "▼", "^": "▲", "x": "×", "s": "■", "D": "◆"}
 

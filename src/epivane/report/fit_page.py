@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import PurePath
 from typing import Any
@@ -13,24 +13,28 @@ import numpy as np
 
 from epivane.binding.job import Job
 from epivane.binding.problem import Problem
+from epivane.data.series import Series
 from epivane.errors import EpivaneError
 from epivane.fitting.fit import Posterior
 from epivane.model.expressions import text
 from epivane.model.transmission import transmission
+from epivane.report.chart import alerts_of
 from epivane.report.diagram import diagram_of
 from epivane.report.document import Lines, Table, interval
 from epivane.report.headlines import forecast_table, headlines
 from epivane.report.page import Cards, Notice, Page, Part, Points, Section
 from epivane.report.parameter_charts import parameter_chart
-from epivane.report.scene import Scene, fit_scene, require_days
+from epivane.report.scene import Scene, fit_scene
+from epivane.report.summary_text import finding_blocks
 from epivane.report.time_charts import time_chart
+from epivane.report.trust import not_converged, trust
 from epivane.report.words import day_words, span_words
 from epivane.workflows.checking import equations, matrix_notes
-from epivane.workflows.estimates import estimate, quantiles
-from epivane.workflows.projection import series_ids
+from epivane.workflows.estimates import estimate
 from epivane.workflows.truth import Truth
 
 _MOST_ROWS, _MOST_CARDS, _LONGEST_TITLE = 200, 4, 70
+_BRACKETS = "Ranges in brackets are 95% intervals: the model gives a 1 in 20 chance of a value outside them."
 _DYNAMICS = {
     "ode": "People move between these compartments continuously, at the rates below, in people a day.",
     "euler": "People move between these compartments in steps, at the rates below, in people a day.",
@@ -38,53 +42,65 @@ _DYNAMICS = {
 }
 
 
-def fit_page(
-    posterior: Posterior, summary: Mapping[str, Any], days: int | None, title: str | None, log: bool, truth: Truth
-) -> Page:
-    problem = posterior.problem
-    days, shortened = _usual_days(problem) if days is None else (days, "")
-    scene = fit_scene(posterior, days, truth)
-    usual = ("stream", "compartment", "flow")
-    scene.courses([each for each in series_ids(problem) if each[0] in usual or each == ("derived", "Rt")])
-    found = headlines(scene, summary)
+@dataclass(frozen=True)
+class Wishes:
+    """What the reader of a report asked for. `flags` are the words that would ask for it again."""
+
+    days: int | None
+    inputs: Mapping[str, Series]
+    title: str | None
+    log: bool
+    truth: Truth
+    flags: Sequence[str]
+
+
+def fit_page(posterior: Posterior, summary: Mapping[str, Any], wishes: Wishes) -> Page:
+    problem, converged = posterior.problem, summary["converged"]
+    scene, shortened = _scene(posterior, wishes)
+    days, found = scene.stop - problem.days, headlines(scene, summary)
+    warnings = [
+        *summary["warnings"],
+        *(each for each in scene.alerts if each not in alerts_of(summary["caveat"], False)),
+    ]
     opening: list[Part] = [
+        *[not_converged(summary)] * (not converged),
         *[Notice("About these data", [summary["caveat"]])] * bool(summary["caveat"]),
-        *[_not_converged(summary)] * (not summary["converged"]),
-        Cards([each.card for each in found if each.card and summary["converged"]][:_MOST_CARDS]),
-        Points(
-            [(each.lead, each.rest) for each in found],
-            "What the fit shows" + ", unreliably" * (not summary["converged"]),
-        ),
-        Lines(["Ranges in brackets are 95% intervals: the model gives a 1 in 20 chance of a value outside them."]),
-        *[_trust(scene, summary)] * summary["converged"],
+        Cards([each.card for each in found if each.card and converged][:_MOST_CARDS]),
+        Points([(each.lead, each.rest) for each in found], "What the fit shows" + ", unreliably" * (not converged)),
+        Lines([_BRACKETS] * bool(found)),
+        *[trust(scene, summary, warnings)] * converged,
     ]
     sections = [
-        _fit_section(scene, log, shortened),
+        _fit_section(scene, wishes.log, shortened),
         _rt_section(scene),
-        _parameter_section(posterior, summary, truth),
-        _model_section(scene, log),
+        _parameter_section(posterior, summary, wishes.truth),
+        _model_section(scene, wishes.log),
         _data_section(problem, summary),
-        _diagnostic_section(posterior, summary),
-        _repeat_section(posterior, days),
+        _diagnostic_section(posterior, summary, warnings),
+        _repeat_section(posterior, ["--days", str(days), *wishes.flags]),
     ]
-    return Page(title or _title(posterior.job), _subtitle(problem, days), opening, sections)
+    return Page(wishes.title or _title(posterior.job), _subtitle(problem, days), opening, sections)
 
 
-def _usual_days(problem: Problem) -> tuple[int, str]:
-    """Whole weeks, up to half the length of the data and at most four, as far as the inputs have values."""
-    days = 7 * min(max(problem.days // 14, 1), 4)
-    if any(each.series and each.series.cadence == "month" for each in problem.observed):
-        days = 62
-    for shorter in range(days, 0, -1):
-        try:
-            require_days(problem, shorter)
-        except EpivaneError:
-            continue
-        return shorter, "The forecast stops where the model's inputs do." * (shorter < days)
-    return (
-        0,
-        "There is no forecast, because the model's inputs stop with the data: 'epivane forecast --inputs' takes more.",
-    )
+def _scene(posterior: Posterior, wishes: Wishes) -> tuple[Scene, str]:
+    """With every series that the page shows. A forecast that nobody asked for is cut short or left out if need be."""
+
+    def worked_out(days: int) -> Scene:
+        scene = fit_scene(posterior, days, wishes.truth, wishes.inputs)
+        shown = ("stream", "compartment", "flow")
+        scene.stories([each for each in scene.axes if each[0] in shown or each == ("derived", "Rt")])
+        return scene
+
+    if wishes.days is not None:
+        return worked_out(wishes.days), ""
+    problem = posterior.problem
+    monthly = any(each.series and each.series.cadence == "month" for each in problem.observed)
+    usual = 62 if monthly else 7 * min(max(problem.days // 14, 1), 4)
+    days = usual if wishes.inputs else problem.horizon(problem.days + usual) - problem.days or usual
+    try:
+        return worked_out(days), "The forecast stops where the model's inputs do." * (days < usual)
+    except EpivaneError as error:
+        return worked_out(0), f"There is no forecast. {error}"
 
 
 def _title(job: Job) -> str:
@@ -103,42 +119,6 @@ def _subtitle(problem: Problem, days: int) -> str:
     return f"A model fitted to data from {span_words(value(first), value(problem.days - 1))}{ahead}."
 
 
-def _not_converged(summary: Mapping[str, Any]) -> Notice:
-    lines = ["The computation did not settle on an answer, so any number below may be wrong.", summary["verdict"]]
-    return Notice("The fit did not converge. Do not base a decision on this report.", lines, "bad")
-
-
-def _trust(scene: Scene, summary: Mapping[str, Any]) -> Notice:
-    inside, count = _covered(scene)
-    doubts = [*(each["message"] for each in summary["findings"]), *summary["warnings"]]
-    # More misses than a Binomial(count, 5%) would give once in some hundred times.
-    astray = count - inside > 0.05 * count + 3 * np.sqrt(0.0475 * count) + 0.5
-    lines = ["The computation passed its checks."]
-    if count:
-        lines[0] += f" {inside:,} of the {count:,} data points lie within the model's 95% band"
-        lines[0] += ", which is too few: the model misses something in the data." if astray else "."
-    lines += doubts[:3] + [f"There are {len(doubts) - 3} more cautions under Diagnostics."] * (len(doubts) > 3)
-    lines += [
-        "The intervals don't allow for the model itself being wrong."
-        + " The forecast knows of no new measure, variant or change in testing that isn't in the model."
-        * scene.is_forecast
-    ]
-    if doubts or astray:
-        return Notice("Can it be trusted? With caution.", lines)
-    return Notice("Can it be trusted? As far as the model's assumptions hold.", lines, "good")
-
-
-def _covered(scene: Scene) -> tuple[int, int]:
-    """How many plain values lie in their 95% predictive interval, and of how many. Exact counts always would."""
-    inside = count = 0
-    exact = {each.name for each in scene.problem.model.streams if each.is_exact}
-    for stream in (each for each in scene.problem.observed if each.name not in exact):
-        lower, upper = quantiles(scene.course(("stream", stream.name)).draws[: len(stream.rows)], [0.025, 0.975])
-        inside += int(((lower <= stream.values) & (stream.values <= upper)).sum())
-        count += int((~np.isnan(stream.values)).sum())
-    return inside, count
-
-
 def _fit_section(scene: Scene, log: bool, shortened: str) -> Section:
     chart = time_chart(scene, "streams", log=log)
     return Section(chart.title, [replace(chart, title=""), Lines([shortened]), *_cut(forecast_table(scene))])
@@ -151,7 +131,7 @@ def _cut(table: Table) -> list[Part]:
 
 def _rt_section(scene: Scene) -> Section:
     problem, title = scene.problem, "Reproduction number"
-    if ("derived", "Rt") not in series_ids(problem):
+    if ("derived", "Rt") not in scene.axes:
         return Section(title, [Lines([f"This model has no single Rt, because {transmission(problem.model).unclear}."])])
     meaning = "Rt is how many people each infected person infects. Above 1 the outbreak grows, and below 1 it shrinks."
     rows = []
@@ -178,10 +158,12 @@ def _model_section(scene: Scene, log: bool) -> Section:
     model, parts = scene.problem.model, list[Part]()
     if model.flows:
         infected = " Compartments with a heavy outline hold the infected." * bool(transmission(model).infected)
-        copies = "".join(f" There is a copy for each {axis}." for axis in model.strata)
+        copies = "".join(f" Each is divided by {axis}." for axis in model.strata)
         parts += [Lines([_DYNAMICS[model.dynamics] + infected + copies]), diagram_of(model)]
     parts.append(Lines(equations(model), "Equations", code=True))
-    return Section("The model", [*parts, time_chart(scene, "compartments", log=log, most=12)] if model.flows else parts)
+    if model.flows:
+        parts.append(time_chart(scene, "compartments", log=log, most=min(len(model.compartments), 12)))
+    return Section("The model", parts)
 
 
 def _data_section(problem: Problem, summary: Mapping[str, Any]) -> Section:
@@ -190,9 +172,8 @@ def _data_section(problem: Problem, summary: Mapping[str, Any]) -> Section:
     return Section("How the data were read", [Points([("", note) for note in notes])])
 
 
-def _diagnostic_section(posterior: Posterior, summary: Mapping[str, Any]) -> Section:
+def _diagnostic_section(posterior: Posterior, summary: Mapping[str, Any], warnings: list[str]) -> Section:
     sampler, settings = summary["sampler"], posterior.job.settings
-    cautions = [(each["message"], each.get("fix") or "") for each in summary["findings"]]
     figures = [
         ["Largest R-hat: do the chains agree?", _shown(sampler["r_hat"], ".3f"), "at most 1.01"],
         ["Fewest effective draws, in the bulk", _shown(sampler["ess_bulk"], ",.0f"), "at least 400"],
@@ -203,7 +184,8 @@ def _diagnostic_section(posterior: Posterior, summary: Mapping[str, Any]) -> Sec
     parts: list[Part] = [
         Lines([" ".join([summary["verdict"], run, *sampler["story"]])]),
         Table(["", "found", "wanted"], figures),
-        Points([("", " ".join(each)) for each in cautions] + [("", each) for each in summary["warnings"]], "Cautions"),
+        *finding_blocks(summary["findings"]),
+        Points([("", each) for each in warnings], "Warnings"),
     ]
     sampled = {name: each for name, each in summary["parameters"].items() if name not in posterior.problem.constants}
     if worst := sorted(sampled, key=lambda name: -(sampled[name]["r_hat"] or np.inf))[:4]:
@@ -216,11 +198,11 @@ def _shown(value: float | None, form: str) -> str:
     return "undefined" if value is None else format(value, form)
 
 
-def _repeat_section(posterior: Posterior, days: int) -> Section:
+def _repeat_section(posterior: Posterior, flags: list[str]) -> Section:
     job, versions = posterior.job, posterior.result.record["versions"]
     commands = [shlex.join([*job.command, "--out", "fit.nc"])] * bool(job.command)
-    commands += [f"epivane report fit.nc --days {days} --out report.html"]
+    commands += [shlex.join(["epivane", "report", "fit.nc", *flags, "--out", "report.html"])]
     frames = "The data were given from Python: put their file in place of <frame>." * ("<frame>" in job.command)
     used = "Fitted with " + ", ".join(f"{name} {version}" for name, version in versions.items()) + "."
-    model = Lines(job.text.strip().splitlines(), f"The model file, {job.file}", code=True)
+    model = Lines(job.text.strip().splitlines(), f"The model file, {PurePath(job.file).name}", code=True)
     return Section("How to repeat it", [Lines(commands, code=True), Lines([frames, used]), model])

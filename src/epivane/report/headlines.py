@@ -18,7 +18,6 @@ from epivane.report.scene import Scene
 from epivane.report.words import about, chance_words, day_words, rounded, span_words
 from epivane.workflows.derived import peak_days
 from epivane.workflows.estimates import Estimate, elements, estimate
-from epivane.workflows.projection import Course, series_ids
 
 _SURE, _LIKELY = 0.95, 0.75
 _MOST_STREAMS, _MOST_ROWS = 4, 60
@@ -39,14 +38,13 @@ def headlines(scene: Scene, summary: Mapping[str, Any]) -> list[Headline]:
 
 def _card(label: str, found: Estimate, people: bool = False) -> Card:
     median, ends = rounded(found, people)
-    return Card(label, median, ends and f"95% interval {ends}")
+    return Card(label, median, ends and f"95% interval: {ends}")
 
 
 def _trend(scene: Scene, summary: Mapping[str, Any]) -> Iterator[Headline]:
     problem, day = scene.problem, day_words(summary["last_date"])
-    if ("derived", "Rt") not in series_ids(problem):
+    if ("derived", "Rt") not in scene.axes or (course := scene.story(("derived", "Rt")).past) is None:
         return
-    course = scene.course(("derived", "Rt"))
     rts = {name: x[~np.isnan(x)] for name, x in elements(problem, "Rt", course.axes, course.draws[problem.days - 1])}
     chances = {name: float(np.mean(draws > 1)) for name, draws in rts.items() if len(draws)}
     if len(rts) > 1:
@@ -59,14 +57,14 @@ def _trend(scene: Scene, summary: Mapping[str, Any]) -> Iterator[Headline]:
         rest = f"Each infected person was infecting {about(now[name], unit=' others')}. This is Rt, and the chance"
         rest += f" that it was above 1 is {chance_words(chance)}."
         rest += _pace(now.get("doubling_time"), chance > 0.5) if sureness >= _SURE else ""
-        yield Headline(lead, rest, _card(f"Reproduction number (Rt) on {day}", now[name]))
+        yield Headline(lead, rest, _card("Latest reproduction number (Rt)", now[name]))
 
 
 def _pace(doubling: Estimate | None, growing: bool) -> str:
     if doubling is None or None in doubling.values() or (doubling["median"] > 0) != growing:
         return ""
     low, median, high = (f"{x:.1f}" if x < 10 else f"{x:,.0f}" for x in sorted(map(abs, doubling.values())))
-    return f" At that pace, infections {'double' if growing else 'halve'} about every {median} days ({low} to {high})."
+    return f" At that pace, the number infected {'doubles' if growing else 'halves'} about every {median} days ({low} to {high})."
 
 
 def _trends(chances: Mapping[str, float], count: int, day: str) -> Headline:
@@ -77,7 +75,7 @@ def _trends(chances: Mapping[str, float], count: int, day: str) -> Headline:
     rest = " ".join(f"{way}: {listed(names)}." for way, names in groups.items() if names)
     rest += f" A group counts as growing or shrinking when the chance of that is at least {_SURE:.0%}."
     tally = f"{len(groups['Growing'])} of {count}"
-    card = Card(f"Groups growing on {day}", tally, f"{len(groups['Unclear'])} unclear")
+    card = Card("Groups clearly growing", tally, f"{len(groups['Unclear'])} unclear")
     return Headline(f"The outbreak was clearly growing in {tally} groups on {day}.", rest, card)
 
 
@@ -94,11 +92,12 @@ def _peaks(problem: Problem, summary: Mapping[str, Any]) -> Iterator[Headline]:
             yield Headline(f"{what} have no peak in sight.", rest, Card(f"Peak of {what.lower()}", "None in sight"))
             continue
         ends = "" if date["lower"] == date["upper"] else span_words(date["lower"], date["upper"])
-        ends += " or later" * (bool(ends) and rising > 0.025)
+        open_ended = " or later" * (bool(ends) and rising > 0.025)
+        ends += open_ended
         when = f"around {day_words(date['median'])}" if ends else f"on {day_words(date['median'])}"
         rest = (
             f"The peak is {about(peak['height'], True, ' a day')}"
-            + f", and its date lies from {ends}" * bool(ends)
+            + f", and the range for its date is {ends}" * bool(ends)
             + "."
         )
         if peak["passed"] >= _SURE:
@@ -107,7 +106,12 @@ def _peaks(problem: Problem, summary: Mapping[str, Any]) -> Iterator[Headline]:
             lead = f"{what} are expected to peak {when}, if nothing changes."
             lead = lead if peak["passed"] <= 1 - _LIKELY else f"The peak of {what.lower()} may or may not have passed."
             rest += f" The chance that it has passed is {chance_words(peak['passed'])}."
-        card = Card(f"Peak of {what.lower()}", day_words(date["median"], False), ends and f"95% interval {ends}")
+        detail = ends and f"95% interval: {span_words(date['lower'], date['upper'], False)}{open_ended}"
+        card = Card(
+            f"{'Peak' if peak['passed'] >= _SURE else 'Expected peak'} of {what.lower()}",
+            day_words(date["median"]),
+            detail,
+        )
         yield Headline(lead, rest, card)
 
 
@@ -121,9 +125,9 @@ class Forecast:
     draws: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem, stream: BoundStream, course: Course) -> Forecast:
-        later = course.rows.last >= problem.days
-        return cls(problem, stream, course.rows[later], course.draws[later])
+    def of(cls, scene: Scene, stream: BoundStream) -> Forecast | None:
+        course = scene.story(("stream", stream.name)).baseline
+        return cls(scene.problem, stream, course.rows, course.draws) if course and len(course.rows) else None
 
     @property
     def people(self) -> bool:
@@ -139,23 +143,23 @@ class Forecast:
         floored = self.people and not (self.stream.lower < 0)[np.isfinite(self.stream.lower)].any()
         return estimate(np.maximum(draws, 0) if floored else draws)
 
-    def period(self, first: int, last: int) -> str:
+    def period(self, first: int, last: int, year: bool = True) -> str:
         value = self.problem.calendar.value
-        return span_words(value(self.rows.first[first]), value(self.rows.last[last]))
+        return span_words(value(self.rows.first[first]), value(self.rows.last[last]), year)
 
 
 def _forecast(scene: Scene, stream: BoundStream) -> Iterator[Headline]:
-    ahead = Forecast.of(scene.problem, stream, scene.course(("stream", stream.name)))
-    if not len(ahead.rows) or (stream.axes and not ahead.people):
+    if (ahead := Forecast.of(scene, stream)) is None or (stream.axes and not ahead.people):
         return
     draws = ahead.draws.reshape(len(ahead.rows), -1, ahead.draws.shape[-1]).sum(1)
     found = ahead.estimate(draws.sum(0) if ahead.adds_up else draws[-1])
     if found["median"] is None:
         return
-    when, name = ahead.period(0 if ahead.adds_up else -1, -1), stream.name + ", all groups" * bool(stream.axes)
+    first, name = 0 if ahead.adds_up else -1, stream.name + " in all groups" * bool(stream.axes)
+    when = ahead.period(first, -1)
     when = f"from {when}" if " to " in when else f"on {when}"
-    amount = about(found, ahead.people, " in all" * ahead.adds_up)
-    card = _card(f"Forecast of {name} {when}", found, ahead.people)
+    amount = about(found, ahead.people, " in total" * ahead.adds_up)
+    card = _card(f"Forecast of {name}, {ahead.period(first, -1, False)}", found, ahead.people)
     yield Headline(f"Forecast of {name}: {amount} {when}.", _lately(ahead), card)
 
 
@@ -167,15 +171,18 @@ def _lately(ahead: Forecast) -> str:
         return "" if stream.seen.any() else "No data on it were given, so it rests on the model alone."
     when = span_words(value(stream.rows.first[-count]), value(stream.rows.last[-1]))
     shown = f"{total:,.0f}" if total.is_integer() else number(total)
-    return f"The data show {shown} {'from' if ' to ' in when else 'on'} {when}."
+    return f"For comparison, the data show {shown} {'in the period from' if ' to ' in when else 'on'} {when}."
 
 
 def _infected(scene: Scene) -> Iterator[Headline]:
     problem = scene.problem
-    if len(flows := transmission(problem.model).infections) != 1:
+    if len(flows := transmission(problem.model).infections) != 1 or not (
+        course := scene.story(("flow", flows[0])).past
+    ):
         return
-    draws = scene.course(("flow", flows[0])).draws[: problem.days]
-    if (found := estimate(draws.reshape(-1, draws.shape[-1]).sum(0)))["median"] is not None:
+    draws = course.draws
+    found = estimate(draws.reshape(-1, draws.shape[-1]).sum(0))
+    if found["lower"] != found["upper"]:  # otherwise the data counted them
         span = span_words(problem.calendar.value(0), problem.calendar.value(problem.days - 1))
         rest = "This depends on what it assumes about the share of infections that the data see."
         yield Headline(f"The model counts {about(found, True, ' infections')} from {span}.", rest)
@@ -186,8 +193,7 @@ def forecast_table(scene: Scene) -> Table:
     problem, rows = scene.problem, []
     count = sum(stream.lower[0].size for stream in problem.streams)
     for stream in problem.streams:
-        ahead = Forecast.of(problem, stream, scene.course(("stream", stream.name)))
-        if not len(ahead.rows):
+        if (ahead := Forecast.of(scene, stream)) is None:
             continue
         weeks = (ahead.rows.last - problem.days) // 7
         weeks = weeks * (count * len(set(weeks)) <= _MOST_ROWS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -23,6 +24,7 @@ class Notice:
     title: str
     lines: Sequence[str] = ()
     tone: str = "caution"
+    points: Sequence[str] = ()  # a list, after the first line
 
 
 @dataclass(frozen=True)
@@ -82,4 +84,5 @@ def _template() -> Any:
         lstrip_blocks=True,
     )
     environment.filters |= {"kind": lambda part: type(part).__name__, "embedded": embedded}
+    environment.filters["dedented"] = lambda lines: textwrap.dedent("\n".join(lines)).split("\n")
     return environment.get_template("page.html")

@@ -48,13 +48,14 @@ class Quantity:
         if self.calendar is not None:
             style.time_axis(axes, self.calendar.dated, which)
         elif self.log:
-            found = ticker.MaxNLocator(3).tick_values(*(ends := axis.get_view_interval()))
-            ticks = [float(f"{10**each:.{2 if np.ptp(ends) > 0.2 else 4}g}") for each in found]
-            ticks = [each for each in ticks if ends[0] <= np.log10(each) <= ends[1]]
+            low, high = 10 ** np.clip(axis.get_view_interval(), -300, 300)
+            powers = ticker.LogLocator(subs=(1,) if high > 100 * low else (1, 3), numticks=4)
+            found = (powers if high > 10 * low else ticker.MaxNLocator(3, steps=[1, 2, 5, 10])).tick_values(low, high)
+            ticks = [each for each in found if low <= each <= high]
             axis.set_ticks(np.log10(ticks), [style.tick_text(each) for each in ticks])
         else:
             axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=2))
-            axis.set_major_formatter(ticker.FuncFormatter(style.tick_text))
+            axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: style.tick_text(value)))
 
 
 def parameter_chart(

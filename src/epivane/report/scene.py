@@ -1,85 +1,141 @@
-"""What a chart through time is drawn from."""
+"""What a chart through time is drawn from: the fitted past, and the runs that go on from it or stand alone."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from epivane.binding.problem import Problem
-from epivane.errors import EpivaneError
+from epivane.data.series import Series
 from epivane.fitting.ensemble import Ensemble, from_prior
 from epivane.fitting.fit import Posterior
 from epivane.report.chart import alerts_of
 from epivane.workflows.changes import change_times
-from epivane.workflows.projection import Course, Id, project, stream_rows
+from epivane.workflows.forecasting import forecast_fit
+from epivane.workflows.projection import Course, Id, project, series_ids
+from epivane.workflows.prospect import Prospect, Queries
+from epivane.workflows.summary import verdict
 from epivane.workflows.truth import Truth
 
-_DRAWS, _FEWEST_DRAWS, _CELLS = 1000, 200, 10_000_000
-MOST_DAYS_AHEAD = 3650
+_DRAWS, _FEWEST_DRAWS, _CELLS = 1000, 200, 1_000_000
+Runs = Mapping[str, Mapping[Id, Course]]  # the baseline, then any scenarios
+
+
+@dataclass(frozen=True)
+class Story:
+    """One series: over the data, where that was fitted, and in each run."""
+
+    past: Course | None
+    runs: dict[str, Course]
+
+    @property
+    def baseline(self) -> Course | None:
+        return next(iter(self.runs.values()), None)
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`runs` holds the baseline and then any scenarios. Days run from 0 up to `stop`."""
+    """Days run from 0 up to `stop`. The runs of a `fit` begin where its data end, and other runs on day 0."""
 
-    runs: Mapping[str, Ensemble]
+    problem: Problem
     stop: int
-    fitted: bool  # whether the draws have seen the data, so that what lies past them is a forecast
-    alerts: Sequence[str] = ()
-    truth: Truth = field(default_factory=Truth)
-    _known: dict[Id, dict[str, Course]] = field(default_factory=dict)
-
-    @property
-    def problem(self) -> Problem:
-        return next(iter(self.runs.values())).problem
+    source: Literal["fit", "priors", "simulation"]
+    axes: Mapping[Id, tuple[str, ...]]  # of each series that can be drawn
+    run: Callable[[Sequence[Id]], Runs]
+    ensemble: Ensemble | None  # the draws behind the runs; several fits pooled have none
+    alerts: list[str]  # which grow if a run loses draws
+    truth: Truth
+    _known: dict[Id, Story] = field(default_factory=dict)
 
     @property
     def is_forecast(self) -> bool:
-        return self.fitted and self.stop > self.problem.days
+        return self.source == "fit" and self.stop > self.problem.days
 
     @cached_property
     def changes(self) -> dict[str, np.ndarray]:
-        found = change_times(next(iter(self.runs.values())))
+        found = {} if self.ensemble is None else change_times(self.ensemble)
         return {words: draws for words, draws in found.items() if 0 < np.median(draws) < self.stop}
 
-    def courses(self, wanted: Collection[Id]) -> dict[Id, dict[str, Course]]:
-        """Each series in each run. It is worked out once, however many charts show it."""
+    def stories(self, wanted: Sequence[Id]) -> dict[Id, Story]:
+        """Each is worked out once, however many charts show it."""
         if missing := [each for each in wanted if each not in self._known]:
-            groups = math.prod(self.problem.graph.shape(self.problem.model.strata))
-            count = min(max(_CELLS // (self.stop * groups), _FEWEST_DRAWS), _DRAWS)
-            for run, ensemble in self.runs.items():
-                for each, course in project(ensemble.thinned(count), 0, self.stop, missing).items():
-                    self._known.setdefault(each, {})[run] = course
+            ensemble = self.ensemble and self.ensemble.thinned(enough_draws(self.problem, self.problem.days))
+            self._known.update(self._joined(missing, ensemble, self.run(missing)))
         return {each: self._known[each] for each in wanted}
 
-    def course(self, wanted: Id) -> Course:
-        """A series in the baseline."""
-        return next(iter(self.courses([wanted])[wanted].values()))
+    def story(self, wanted: Id) -> Story:
+        return self.stories([wanted])[wanted]
+
+    def single_draws(self, wanted: Sequence[Id], count: int) -> dict[Id, Story]:
+        """A few draws, such that each one's future goes on from its own past."""
+        found = {}
+        for each in wanted:
+            runs, total = self.run([each]), 0 if self.ensemble is None else self.ensemble.count
+            size = next((courses[each].draws.shape[-1] for courses in runs.values()), total)
+            chosen = np.unique(np.linspace(0, size - 1, max(count // max(len(runs), 1), 5)).astype(int))
+            runs = {name: {each: replace(x[each], draws=x[each].draws[..., chosen])} for name, x in runs.items()}
+            found |= self._joined([each], self.ensemble and self.ensemble.take(chosen * total // size), runs)
+        return found
+
+    def _joined(self, wanted: Sequence[Id], ensemble: Ensemble | None, runs: Runs) -> dict[Id, Story]:
+        past = project(ensemble, 0, self.problem.days, wanted) if ensemble and self.source == "fit" else {}
+        return {each: Story(past.get(each), {name: x[each] for name, x in runs.items()}) for each in wanted}
 
 
-def fit_scene(posterior: Posterior, days: int, truth: Truth) -> Scene:
-    """A fit, and its forecast for `days` past the data."""
-    require_days(posterior.problem, days)
-    alerts = alerts_of(posterior.job.caveat, posterior.result.converged)
-    return Scene({"": posterior.ensemble}, posterior.problem.days + days, True, alerts, truth)
+def enough_draws(problem: Problem, days: int) -> int:
+    """Bands need fewer draws than tables do, and fewer again when there are many panels."""
+    groups = math.prod(problem.graph.shape(problem.model.strata))
+    return min(max(_CELLS // (days * groups), _FEWEST_DRAWS), _DRAWS)
 
 
-def prior_scene(posterior: Posterior, days: int, truth: Truth) -> Scene:
+def fit_scene(posterior: Posterior, days: int, truth: Truth, inputs: Mapping[str, Series] | None = None) -> Scene:
+    """A fit, and its forecast for `days`. Streams take the draws that `forecast` takes, so that their numbers agree."""
+    problem, alerts = posterior.problem, alerts_of(posterior.job.caveat, posterior.result.converged)
+    few = min(enough_draws(problem, problem.days + days), posterior.ensemble.count)
+
+    def run(wanted: Sequence[Id]) -> Runs:
+        courses: dict[Id, Course] = {}
+        for streams in (True, False):
+            if days and (some := [each for each in wanted if (each[0] == "stream") == streams]):
+                queries = Queries(draws=None if streams else few, wanted=some)
+                prospect = forecast_fit(posterior, days, queries, inputs, peaks=False)
+                if not courses and set(alerts) <= set(alerts_of(posterior.job.caveat, False)):
+                    alerts.extend(each for each in prospect.warnings if each != verdict(posterior))
+                courses |= prospect.baseline.courses
+        return {"": courses} if days else {}
+
+    return Scene(problem, problem.days + days, "fit", series_ids(problem), run, posterior.ensemble, alerts, truth)
+
+
+def prior_scene(posterior: Posterior, truth: Truth) -> Scene:
     """The same model before it saw the data."""
     problem = posterior.problem
-    require_days(problem, days)
-    ensemble = from_prior(problem, _DRAWS, posterior.job.settings.seed)
-    return Scene({"": ensemble}, problem.days + days, False, alerts_of(posterior.job.caveat), truth)
+    ensemble = from_prior(problem, enough_draws(problem, problem.days), posterior.job.settings.seed)
 
+    def run(wanted: Sequence[Id]) -> Runs:
+        return {"": project(ensemble, 0, problem.days, wanted)}
 
-def require_days(problem: Problem, days: int) -> None:
-    if isinstance(days, bool) or not isinstance(days, int | np.integer) or not 0 <= days <= MOST_DAYS_AHEAD:
-        raise EpivaneError(f"--days is {days!r}. Give a whole number from 0 to {MOST_DAYS_AHEAD:,}.")
-    stop = problem.days + days
-    problem.require_inputs(
-        stop, {each.name: stream_rows(problem, each, problem.days, stop) for each in problem.observed}
+    return Scene(
+        problem, problem.days, "priors", series_ids(problem), run, ensemble, alerts_of(posterior.job.caveat), truth
     )
+
+
+def prospect_scene(prospect: Prospect, ensemble: Ensemble | None, truth: Truth) -> Scene:
+    """A forecast or a simulation, from the very draws that its tables show."""
+    runs, problem = {each.name: each.courses for each in prospect.variants}, prospect.problem
+    axes = {
+        each: course.axes
+        for each, course in prospect.baseline.courses.items()
+        if all(each in other and other[each].axes == course.axes for other in runs.values())
+    }
+    checked = prospect.extras.get("source") == "the priors" and bool(problem.observed)
+    source: Literal["fit", "priors", "simulation"] = "fit" if prospect.first else "priors" if checked else "simulation"
+    alerts = alerts_of(prospect.job.caveat, prospect.converged)
+    if lost := max(int((~each.valid).sum()) for each in prospect.variants):
+        alerts.append(f"{lost:,} of {prospect.count:,} draws reach an undefined rate or size, and are left out.")
+    return Scene(problem, prospect.stop, source, axes, lambda _: runs, ensemble, alerts, truth)

@@ -78,7 +78,7 @@ def time_axis(axes: Any, dated: bool, which: str = "x") -> None:
     from matplotlib import dates, ticker
 
     axis, inches = getattr(axes, f"{which}axis"), _inches(axes, which)
-    most = max(3, int(inches / 0.8))
+    most = max(3, int(inches / (0.62 if dated else 0.66)))
     if not dated:
         axis.set_major_locator(ticker.MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(ticker.FuncFormatter(lambda day, _: f"day {day:.0f}"))
@@ -133,14 +133,15 @@ def value_axis(axes: Any, log: bool = False, from_zero: bool = True, least: floa
         axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
         if from_zero and low >= 0:
             axes.set_ylim(0, high * 1.06 if high > 0 else 1)
-    axes.yaxis.set_major_formatter(ticker.FuncFormatter(tick_text))
+    largest = 0 if log else max(map(abs, axes.get_ylim()))
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick_text(value, largest)))
 
 
-def tick_text(value: float, _: Any = None) -> str:
-    """A tick's number as people write it: 2,500, 40k, 1.5M."""
+def tick_text(value: float, largest: float = 0) -> str:
+    """A tick's number as people write it: 2,500, 400k, 1.5M. The `largest` on its axis may bring thousands sooner."""
     if abs(value) >= 1e12 or 0 < abs(value) < 1e-4:
         return f"{value:.3g}"
-    for size, least, mark in ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e3, 1e4, "k")):
+    for size, least, mark in ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e3, 1e3 if largest >= 1e5 else 1e5, "k")):
         if abs(value) >= least:
             return f"{value / size:.6g}{mark}"
     return f"{value + 0:,.7g}"

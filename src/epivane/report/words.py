@@ -20,14 +20,14 @@ def day_words(day: str | int | None, year: bool = True) -> str:
     return f"{date.day} {date:%B}" + f" {date.year}" * year
 
 
-def span_words(first: str | int | None, last: str | int | None) -> str:
+def span_words(first: str | int | None, last: str | int | None, year: bool = True) -> str:
     """'22 January to 4 February 1978', with nothing said twice."""
     if first == last:
-        return day_words(last)
+        return day_words(last, year)
     if isinstance(first, str) and isinstance(last, str):
         if first[:7] == last[:7]:
-            return f"{int(first[-2:])} to {day_words(last)}"
-        return f"{day_words(first, first[:4] != last[:4])} to {day_words(last)}"
+            return f"{int(first[-2:])} to {day_words(last, year)}"
+        return f"{day_words(first, year and first[:4] != last[:4])} to {day_words(last, year)}"
     return f"{day_words(first)} to {day_words(last)}"
 
 
