@@ -184,7 +184,8 @@ def _data_notes(problem: Problem, series: Mapping[str, Series], tables: Mapping[
         read = series[name]
         yield from (f"{name} (input): {note}" for note in read.notes[1:])
         if each.drives and np.any(read.last > read.first):
-            yield f"{name} (input): each value belongs to its row's last day, and fill={each.declared.fill} gives the others."
+            fill = each.declared.fill
+            yield f"{name} (input): each value belongs to its row's last day, and fill={fill} gives the others."
     yield from (f"{name} (table): {note}" for name, table in tables.items() for note in table.notes)
 
 

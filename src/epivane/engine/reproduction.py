@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from epivane.binding.problem import Problem
@@ -9,10 +11,14 @@ from epivane.engine.motion import Motion
 from epivane.engine.paths import Paths
 from epivane.engine.space import coupled_axes
 from epivane.graph.values import Values
+from epivane.maths.backend import Array
 from epivane.model.expressions import Name
 from epivane.model.transmission import transmission
 
 _CELLS = 3_000_000
+
+Sizes = Mapping[str, np.ndarray]
+Rates = Callable[[Sizes], dict[str, np.ndarray]]  # each flow's rate, as (cases, group), at these sizes
 
 
 class Generations:
@@ -36,7 +42,7 @@ class Generations:
 
     def _each(self, paths: Paths, times: np.ndarray, growth: bool) -> np.ndarray:
         shape = (*self.problem.graph.shape(self.axes), paths.count)
-        cells = len(times) * np.prod(shape) * (len(self._slots) * self._groups) ** 2
+        cells = len(times) * int(np.prod(shape)) * (len(self._slots) * self._groups) ** 2
         with np.errstate(all="ignore"):
             parts = np.array_split(np.asarray(times), min(len(times), 1 + cells // _CELLS))
             found = [self._figure(*self._matrices(paths, part), growth) for part in parts]
@@ -58,46 +64,63 @@ class Generations:
         rt = _leading(generation.reshape(cases, len(entries) * groups, -1))
         return np.where(sound, np.where(rt > 1e9, np.inf, rt), np.nan)
 
-    def _flat(self, x: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    def _flat(self, x: Array, shape: tuple[int, ...]) -> np.ndarray:
         """A value of the strata's full shape as (cases, groups that mix)."""
         dims = [1 + list(self.problem.labels).index(axis) for axis in self._mixed]
         return np.moveaxis(np.broadcast_to(x, shape), dims, range(-len(dims), 0)).reshape(-1, self._groups)
 
     def _matrices(self, paths: Paths, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        problem, model, infected = self.problem, self.problem.model, self.transmission.infected
-        motion, values = Motion(problem, paths.values.backend), paths.values
-        shape = (len(times), *problem.graph.shape(model.strata), paths.count)
-        held = [*motion.drivers, problem.lowering.t, problem.lowering.node(Name("N"))]  # N is no part of the infected
+        problem, infected, values = self.problem, self.transmission.infected, paths.values
+        shape = (len(times), *problem.graph.shape(problem.model.strata), paths.count)
+        held = [*Motion(problem, values.backend).drivers, problem.lowering.t]
+        held.append(problem.lowering.node(Name("N")))  # N is no part of the infected
         known = {node: values[node][times] if problem.is_series(node) else values[node] for node in held}
         known |= {problem.paths[name]: np.float64(1) for name in problem.noises}
-        sizes = {name: values[problem.paths[name]][times] + 1e-6 * (name in infected) for name in model.compartments}
+        sizes = {name: values[problem.paths[name]][times] + 1e-6 * (name in infected) for name in problem.initial}
 
-        def rates(changed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-            given = known | {problem.paths[name]: size for name, size in (sizes | changed).items()}
-            at = Values(problem.graph, values.backend, given)
+        def rates(given: Sizes) -> dict[str, np.ndarray]:
+            at = Values(problem.graph, values.backend, known | {problem.paths[name]: x for name, x in given.items()})
             return {name: self._flat(at[node], shape) for name, node in problem.rates.items()}
 
-        now, flat = rates({}), {name: self._flat(sizes[name], shape) for name in infected}
-        slopes = {
-            flow: np.zeros((*now[flow].shape, len(infected), self._groups)) for flow in self.transmission.infections
-        }
+        flat = {name: self._flat(sizes[name], shape) for name in infected}
+        return self._births(rates, sizes, np.stack(list(flat.values()), 1), shape), self._exits(rates(sizes), flat)
+
+    def _births(self, rates: Rates, sizes: Sizes, people: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """New infections a day for each infected person; `people` is (cases, infected compartment, group).
+
+        Where incidence isn't linear in the infected, they are credited with what they cause now, and not with the
+        next one's. The slopes then only share that out, and are taken with nobody infected where incidence falls.
+        """
+        infected, cases = self.transmission.infected, len(people)
+        nobody = {name: size * (name not in infected) for name, size in sizes.items()}
+        now, without, slopes = rates(sizes), rates(nobody), self._slopes(rates, sizes, shape)
+        births: np.ndarray = np.zeros((cases, len(self._slots), self._groups, len(self._slots), self._groups))
+        for flow in self.problem.model.flows:
+            if flow.name not in slopes or flow.target not in infected:
+                continue
+            slope, caused = slopes[flow.name], now[flow.name] - without[flow.name]
+            some = caused > 1e-9 * now[flow.name]
+            if np.any(falling := some & ~slope.any((2, 3))):
+                slope = np.where(falling[..., None, None], self._slopes(rates, nobody, shape)[flow.name], slope)
+            linear = np.einsum("cgih,cih->cg", slope, people)
+            scale = np.where(some & (linear > 0), caused / linear, 1.0)
+            by_slot = slope[:, :, [infected.index(name) for name, _ in self._slots]]
+            births[:, self._slots.index((flow.target, 0))] += by_slot * scale[..., None, None]
+        return births
+
+    def _slopes(self, rates: Rates, sizes: Sizes, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+        """How each infection rises with the infected: (cases, group, infected compartment, its group)."""
+        infected, before = self.transmission.infected, rates(sizes)
+        nudge = 1e-4 * sum(sizes[name] for name in infected) + 1e-2
+        flat = self._flat(nudge, shape)
+        slopes = {flow: np.zeros((*flat.shape, len(infected), self._groups)) for flow in self.transmission.infections}
         for i, name in enumerate(infected):
-            nudge = 1e-4 * sum(sizes[each] for each in infected) + 1e-2
             for group, chosen in enumerate(np.eye(self._groups)):
-                moved = rates({name: sizes[name] + nudge * chosen.reshape((*problem.graph.shape(self._mixed), 1))})
+                more = nudge * chosen.reshape((*self.problem.graph.shape(self._mixed), 1))
+                after = rates({**sizes, name: sizes[name] + more})
                 for flow, slope in slopes.items():
-                    slope[..., i, group] = np.maximum(moved[flow] - now[flow], 0) / self._flat(nudge, shape)[:, [group]]
-        # Where incidence isn't linear in the infected, credit them with what they cause now, not with the next one's.
-        without, people = rates({name: 0 * sizes[name] for name in infected}), np.stack(list(flat.values()), 1)
-        births = np.zeros((len(people), len(self._slots), self._groups, len(self._slots), self._groups))
-        for flow in model.flows:
-            if flow.name in slopes and flow.target in infected:
-                linear = np.einsum("cgih,cih->cg", slopes[flow.name], people)
-                caused = now[flow.name] - without[flow.name]
-                scale = np.where((linear > 0) & (caused > 1e-9 * now[flow.name]), caused / linear, 1.0)
-                by_slot = slopes[flow.name][:, :, [infected.index(name) for name, _ in self._slots]]
-                births[:, self._slots.index((flow.target, 0))] += by_slot * scale[..., None, None]
-        return births, self._exits(now, flat)
+                    slope[..., i, group] = np.maximum(after[flow] - before[flow], 0) / flat[:, [group]]
+        return slopes
 
     def _exits(self, rates: dict[str, np.ndarray], sizes: dict[str, np.ndarray]) -> np.ndarray:
         """The rates of leaving and passing between slots, such that mean stays are those of the chosen dynamics."""

@@ -13,9 +13,10 @@ from epivane.engine.paths import Paths, run
 from epivane.engine.reproduction import Generations
 from epivane.errors import ModelError, listed
 from epivane.graph.draws import prior_draws
-from epivane.model.arithmetic import factors
+from epivane.model.arithmetic import calculate, factors
 from epivane.model.expressions import Call, Name, text
 from epivane.model.model import Model
+from epivane.model.transmission import joined_groups, transmission
 
 _DRAWS = 200
 _DEATH = re.compile(r"^(d|dead|deceased|died)\d*$|death|\bdie|dying|mortal|fatal", re.IGNORECASE)
@@ -37,7 +38,7 @@ def likely_mistakes(problem: Problem) -> list[str]:
 def _repeated_rates(model: Model) -> Iterator[str]:
     for stream in model.streams:
         products = [
-            each for each in model.reached(stream.likelihood) if isinstance(each, Call) and each.function in "*/"
+            each for each in model.reached(stream.likelihood) if isinstance(each, Call) and each.function in ("*", "/")
         ]
         for flow in model.flows:
             wanted = factors(model, flow.rate)
@@ -49,21 +50,19 @@ def _repeated_rates(model: Model) -> Iterator[str]:
 
 
 def _counted_in_n(model: Model) -> Iterator[str]:
-    if not any("N" in model.names_reached(flow.rate) for flow in model.flows):
+    rates = [flow.rate for flow in model.flows if "N" in model.names_reached(flow.rate)]
+    if not rates:
         return
-    parts: list[set[str]] = []
-    for flow in model.flows:
-        ends = {end for end in (flow.source, flow.target) if end}
-        parts = [part for part in parts if not part & ends] + [ends.union(*(part for part in parts if part & ends))]
-    if len(parts) > 1:
-        groups = [", ".join(name for name in model.compartments if name in part) for part in parts]
-        total = groups[0].replace(", ", " + ")
-        yield f"N counts separate populations together ({'; '.join(groups)}). Define the one you mean, as in 'hosts = {total}'."
-    sinks = set(model.compartments) - {flow.source for flow in model.flows}
-    dead = {
-        f.target for f in model.flows if f.target in sinks and (_DEATH.search(f.target or "") or _DEATH.search(f.name))
-    }
-    if names := [name for name in model.compartments if name in dead]:
+    if len(parts := joined_groups((flow.source, flow.target) for flow in model.flows)) > 1:
+        groups = [[name for name in model.compartments if name in part] for part in parts]
+        yield (
+            f"N counts separate populations together ({'; '.join(map(', '.join, groups))}). Define the one you mean, "
+            f"as in 'hosts = {' + '.join(groups[0])}'."
+        )
+    # A rate that names the dead has presumably taken them off already.
+    unnamed = set(model.compartments).difference(*map(model.names_reached, rates), (f.source for f in model.flows))
+    dead = [f.target for f in model.flows if f.target in unnamed and (_DEATH.search(f.target) or _DEATH.search(f.name))]
+    if names := list(dict.fromkeys(dead)):
         yield (
             f"N counts {listed(names)}, which seems to hold the dead. Divide by N - {' - '.join(names)}, or let the "
             "deaths flow to nowhere and use cumulative(...) for their total."
@@ -73,11 +72,9 @@ def _counted_in_n(model: Model) -> Iterator[str]:
 def _require_whole_population(paths: Paths) -> None:
     problem, model = paths.problem, paths.problem.model
     if model.population is not None and model.rest is None:
-        total, population = (
-            sum(paths.node(node) for node in problem.initial.values()),
-            paths.node(problem.lowering.population),
-        )
-        if np.nanmax(np.abs(total - population) - 1e-6 * population) > 0.5 * (model.dynamics == "binomial"):
+        total = sum(paths.node(node) for node in problem.initial.values())
+        population = paths.node(problem.lowering.population)
+        if np.any(np.abs(total - population) > 1e-6 * population + 0.5 * (model.dynamics == "binomial")):
             message = "The initial sizes don't add up to the population. Let one compartment take up the difference: "
             raise ModelError(model.population.place.point(f"{message}'initial {model.compartments[0]} = rest'."))
 
@@ -94,40 +91,31 @@ def _huge_r0(paths: Paths) -> Iterator[str]:
 
 
 def _nobody_infected(paths: Paths) -> Iterator[str]:
-    problem, found = paths.problem, Generations(paths.problem).transmission
-    seeded = problem.arrivals or any(np.any(paths.node(problem.initial[name]) > 0) for name in found.infected)
-    imports = any(
-        f.target in found.infected and f.source not in found.infected and f.name not in found.infections
-        for f in problem.model.flows
-    )
-    added = any(
-        isinstance(e, Call) and e.function == "+" and not problem.model.names_reached(e.args[1]) & set(found.infected)
-        for f in problem.model.flows
-        for e in problem.model.reached(f.rate)
-    )
-    if found.infected and not (
-        seeded or imports or added or any(np.any(paths.daily(name) > 0) for name in found.infections)
-    ):
-        yield f"Nobody is infected at the start, so nothing will happen. Add a line such as 'initial {found.infected[-1]} = 1'."
+    problem, model, found = paths.problem, paths.problem.model, transmission(paths.problem.model)
+    if not found.infected or problem.arrivals or any(np.any(paths.node(problem.initial[n])) for n in found.infected):
+        return
+    empty = set(map(Name, found.infected))
+    ways_in = [flow.rate for flow in model.flows if flow.target in found.infected and flow.source not in found.infected]
+    if not any(calculate(model, rate, lambda part: 0.5 * (part not in empty), one_group=True) for rate in ways_in):
+        example = f"initial {found.infected[-1]} = 1"
+        yield f"Nobody is infected at the start, so nothing will happen. Add a line such as '{example}'."
 
 
 def _long_steps(paths: Paths) -> Iterator[str]:
-    problem, model = paths.problem, paths.problem.model
+    problem, model, steps = paths.problem, paths.problem.model, paths.problem.model.steps or 1
     if model.dynamics != "binomial":
         return
-    motion, infections = Motion(problem, paths.values.backend), Generations(problem).transmission.infections
+    motion, infections = Motion(problem, paths.values.backend), transmission(model).infections
     drive = {node: paths.values[node][1] if problem.is_series(node) else paths.values[node] for node in motion.drivers}
     drive |= {problem.paths[name]: np.float64(1) for name in problem.noises}
-    sizes = {name: paths.node(problem.lowering.node(Name(name)))[0] + 1 for name in model.compartments}
-    rates, steps = (
-        dict(zip(problem.rates, motion.flow_rates(sizes, drive, np.float64(0)), strict=True)),
-        model.steps or 1,
-    )
+    sizes = {name: paths.node(problem.paths[name])[0] + 1 for name in model.compartments}
+    rates = dict(zip(problem.rates, motion.flow_rates(sizes, drive, np.float64(0)), strict=True))
     for name, size in sizes.items():
         leaving = sum(rates[flow.name] for flow in model.flows if flow.source == name and flow.name not in infections)
         pace = float(np.median(model.stage_count(name) * leaving / size)) / steps
-        if pace > 0.22:
+        if 0.22 < pace < np.inf:
+            longer, enough = pace / -np.expm1(-pace) - 1, int(np.ceil(pace * steps / 0.1))
             yield (
-                f"At {steps} step{'s' * (steps > 1)} a day, the stay in {name} is {pace / -np.expm1(-pace) - 1:.0%} longer "
-                f"than its rates say. For 5% or less, write 'dynamics binomial steps={int(np.ceil(pace * steps / 0.1))}'."
+                f"At {steps} step{'s' * (steps > 1)} a day, the stay in {name} is {longer:.0%} longer than its rates "
+                f"say. For 5% or less, write 'dynamics binomial steps={enough}'."
             )

@@ -14,7 +14,7 @@ from lark.exceptions import VisitError
 from epivane.errors import Place
 from epivane.language.source import Fault, Line
 from epivane.model import model as m
-from epivane.model.expressions import Call, Date, Expression, Name, Number, Pick
+from epivane.model.expressions import BINDING, Call, Date, Expression, Name, Number, Pick
 from epivane.model.vocabulary import EXACT
 
 GRAMMAR = r"""
@@ -157,6 +157,8 @@ class _Builder(Transformer):
         return name, value
 
     def call(self, function: Token, *given: Any) -> Call:
+        if function in BINDING:
+            raise Fault(self.at(function), f"'{function}' is not a function. Write -x, 'x and y' or 'x or y'.")
         keywords: dict[str, Expression] = {}
         for each in given:
             if not isinstance(each, tuple):
@@ -233,7 +235,7 @@ class _Builder(Transformer):
         return m.Initial(str(name), None if is_rest else value, labels or (), at, place=self.at(name))
 
     def _distribution(self, value: Expression) -> Call:
-        if not (isinstance(value, Call) and value.function[0].isalpha() and value.function not in ("neg", "and", "or")):
+        if not (isinstance(value, Call) and value.function not in BINDING):
             raise Fault(value.place, "'~' must be followed by one distribution, as in Normal(0, 1). Use '=' to define.")
         return value
 

@@ -8,7 +8,10 @@ from dataclasses import replace
 
 from epivane.errors import ModelError, did_you_mean, listed
 from epivane.language.grammar import Setting, parse_line
+from epivane.language.names import name_faults
 from epivane.language.source import Fault, lines, refuse
+from epivane.model.arithmetic import constant
+from epivane.model.expressions import Name
 from epivane.model.model import Definition, Initial, Model, Prior, Stages, Statement, Stream
 
 _SETTING = re.compile(r"\s*(population|start|dynamics)\s*=")
@@ -32,7 +35,19 @@ def override(model: Model, changes: Sequence[str]) -> Model:
     changed = model
     for statement in statements:
         changed = _with(changed, statement, model)
+    for prior in model.priors:
+        if len(prior.names) > 1:
+            _require_shares(changed, prior.names)
     return changed
+
+
+def _require_shares(model: Model, names: tuple[str, ...]) -> None:
+    if not all(isinstance(model.declared.get(name), Definition) for name in names):
+        return
+    if name_faults(model, frozenset())[1]:  # a circle of definitions has no value, and is reported later
+        shares = [constant(model, Name(name)) for name in names]
+        if None not in shares and not abs((total := sum(filter(None, shares))) - 1) < 1e-6:
+            raise ModelError(f"--set: {listed(names)} must sum to one, and these sum to {total:g}.")
 
 
 def read_change(model: Model, change: str, flag: str) -> Statement:

@@ -71,9 +71,9 @@ def _numbers(model: Model, call: Call) -> dict[str, float]:
 
 def _impossible(model: Model, call: Call) -> Iterator[Fault]:
     given, name = _numbers(model, call), call.function
-    is_noise = DISTRIBUTIONS[name].role == "process"
+    may_vanish = DISTRIBUTIONS[name].role == "process" or (name in ("Gamma", "LogNormal") and given.get("mean") == 0)
     for argument, value in given.items():
-        positive = limits(name, argument)[0] == 0 and argument not in (*_MAY_BE_ZERO, "every") and not is_noise
+        positive = limits(name, argument)[0] == 0 and argument not in (*_MAY_BE_ZERO, "every") and not may_vanish
         if positive and value == 0:
             yield Fault(call.place, f"The {argument} of {name} must be above 0. To fix a value, write 'name = value'.")
     written = (arguments(call) or {}) | dict(call.keywords)

@@ -73,7 +73,7 @@ class NegativeBinomial(_Counts):
 
 
 class Binomial(_Counts):
-    harmless = (1.0, 0.5)
+    harmless: tuple[float, ...] = (1.0, 0.5)
 
     def valid(self, b: Backend, *args: Array) -> Array:
         n, p = args[:2]

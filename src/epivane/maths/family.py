@@ -101,9 +101,18 @@ class Family:
 
     def draw_between(self, rng: np.random.Generator, shape: tuple[int, ...], ends: Array, args: Array) -> Array:
         """Draws from the distribution truncated to two ends."""
-        low, high = (self.tails(NUMPY, end, args)[0] for end in ends)
-        x = self.quantile(low + rng.random(shape) * (high - low), *args)
-        # So far out in a tail that the quantile is lost: hug the nearer end.
-        near = np.where(low > 0.5, ends[0], ends[1])
-        nudge = np.where(low > 0.5, 1, -1) * 1e-3 * (1e-3 + np.abs(near)) * rng.random(shape)
-        return np.where((x > ends[0]) & (x < ends[1]), x, np.clip(near + nudge, *ends))
+        (low, beyond_low), (high, beyond_high) = (self.tails(NUMPY, end, args) for end in ends)
+        level = rng.random(shape)
+        x = self.quantile(low + level * (high - low), *args)
+        if np.any(far := beyond_low < 1e-9):  # there, 1 - p has too few digits left
+            x = np.where(far, self._from_above(beyond_low + level * (beyond_high - beyond_low), ends[0], args), x)
+        return np.clip(x, np.nextafter(ends[0], ends[1]), np.nextafter(ends[1], ends[0]))
+
+    def _from_above(self, chance: Array, start: Array, args: Array) -> Array:
+        """The x past `start` that leaves this chance above it, by bisection on the log of its distance."""
+        near, far = np.full_like(chance, -40.0), np.full_like(chance, 200.0)
+        for _ in range(48):
+            middle = (near + far) / 2
+            short = self.tails(NUMPY, start + np.exp(middle), args)[1] > chance
+            near, far = np.where(short, middle, near), np.where(short, far, middle)
+        return start + np.exp(far)

@@ -27,8 +27,8 @@ def poisson_quantile(u: np.ndarray, mean: np.ndarray) -> np.ndarray:
 def _quantile(u: np.ndarray, n: np.ndarray | None, p: np.ndarray) -> np.ndarray:
     """With no `n`, `p` is a Poisson mean."""
     nobody = np.exp(-p if n is None else n * np.log1p(-p))
-    out = np.zeros(u.size)
-    at = np.flatnonzero(u > nobody)
+    out: np.ndarray = np.zeros(u.size)
+    at: np.ndarray = np.flatnonzero(u > nobody)
 
     def taken(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, u.shape).reshape(-1)[at]

@@ -38,8 +38,13 @@ _PLAIN: dict[str, Callable[..., float]] = {
 }
 
 
-def calculate(model: Model, expression: Expression, unknown: Callable[[Expression], float]) -> float:
-    """An expression's value, asking `unknown` for whatever is not plain arithmetic. NaN where it has none."""
+def calculate(
+    model: Model, expression: Expression, unknown: Callable[[Expression], float], one_group: bool = False
+) -> float:
+    """An expression's value, asking `unknown` for whatever is not plain arithmetic. NaN where it has none.
+
+    With `one_group`, every axis is taken to have a single label, so that sums and mixing are plain too.
+    """
     known: dict[str, float] = {"pi": math.pi}
 
     def value(part: Expression) -> float:
@@ -57,6 +62,8 @@ def calculate(model: Model, expression: Expression, unknown: Callable[[Expressio
                     return math.nan if any(map(math.isnan, values)) else float(_PLAIN[function](*values))
                 except (ArithmeticError, ValueError, TypeError):
                     return math.nan
+            case Pick() | Call("mix" | "total") if one_group:
+                return math.prod(map(value, children(part)))
         return unknown(part)
 
     return value(expression)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Literal
 
+from epivane.model.arithmetic import constant
 from epivane.model.expressions import Call, Date, Expression, Name, Pick, children
 from epivane.model.model import Definition, Flow, Model, Prior
 from epivane.model.vocabulary import arguments
@@ -35,7 +36,7 @@ class Kinds:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._kinds: dict[str, Kind] = {}
-        self._dates: dict[str, int | None] = {}
+        self._dates: dict[str, float | None] = {}
 
     def of(self, expression: Expression) -> Kind:
         if isinstance(expression, Name):
@@ -50,10 +51,10 @@ class Kinds:
 
     def is_date(self, name: str) -> bool:
         """Whether a parameter or definition is placed by dates, and so reported as one."""
-        return self._date_power(Name(name)) == 1
+        return abs((self._date_power(Name(name)) or 0) - 1) < 1e-9
 
-    def _date_power(self, expression: Expression) -> int | None:
-        """1 for a date, 0 for a plain number or a difference of dates, None for anything else."""
+    def _date_power(self, expression: Expression) -> float | None:
+        """How far a value moves when every date moves by a day: 1 for a date, 0 for a number. None if undefined."""
         match expression:
             case Date():
                 return 1
@@ -66,11 +67,17 @@ class Kinds:
             case Call("+" | "-" as sign, (left, right)):
                 first, second = self._date_power(left), self._date_power(right)
                 return None if first is None or second is None else first + (second if sign == "+" else -second)
+            case Call("*" | "/" as sign, (left, right)):
+                dated, factor = self._date_power(left), constant(self.model, right)
+                if sign == "*" and not dated:
+                    dated, factor = self._date_power(right), constant(self.model, left)
+                if dated:
+                    return None if not factor else dated * factor if sign == "*" else dated / factor
             case Call("min" | "max", args):
                 return 1 if any(self._date_power(arg) == 1 for arg in args) else 0
         return 0
 
-    def _declared_power(self, name: str) -> int | None:
+    def _declared_power(self, name: str) -> float | None:
         statement = self.model.declared.get(name)
         if isinstance(statement, Definition):
             return self._date_power(statement.value) if self.model.changing_part(statement.value) is None else 0

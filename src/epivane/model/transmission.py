@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import random
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from epivane.errors import listed
 from epivane.model.arithmetic import calculate
-from epivane.model.expressions import Call, Expression, Name, Pick, children
+from epivane.model.expressions import Expression, Name
 from epivane.model.model import Flow, Model
 
 
@@ -38,15 +37,24 @@ def transmission(model: Model) -> Transmission:
     infected = tuple(name for name in model.compartments if name in after and _reachable([name], course) & infectious)
     names = tuple(flow.name for flow in catching)
     if crossed := [flow.name for flow in catching if not drivers[flow.name] & _reachable([flow.target], course)]:
-        return Transmission(
-            names, infected, f"{listed(crossed)} is driven by another population, as with hosts and vectors"
-        )
-    links = [Flow("", flow.target, name, flow.rate) for flow in catching for name in drivers[flow.name]] + course
-    links = [each for each in links if each.source in infected and each.target in infected]
-    joined = _reachable(infected[:1], links + [Flow("", each.target, each.source, each.rate) for each in links])
-    return Transmission(
-        names, infected, f"{listed(names)} spread apart, as competing variants do" * (len(joined) < len(infected))
-    )
+        unclear = f"{listed(crossed)} is driven by another population, as with hosts and vectors"
+        return Transmission(names, infected, unclear)
+    links: list[tuple[str | None, str | None]]
+    links = [(flow.target, name) for flow in catching for name in drivers[flow.name]]
+    links += [(flow.source, flow.target) for flow in course]
+    if len(joined_groups(link for link in links if set(link) <= set(infected))) > 1:
+        return Transmission(names, infected, f"{listed(names)} spread apart, as competing variants do")
+    return Transmission(names, infected)
+
+
+def joined_groups(links: Iterable[tuple[str | None, str | None]]) -> list[set[str]]:
+    """The sets of compartments that these links join, whichever way they point."""
+    groups: list[set[str]] = []
+    for link in links:
+        ends = {end for end in link if end}
+        touched = [group for group in groups if group & ends]
+        groups = [group for group in groups if group not in touched] + [ends.union(*touched)]
+    return groups
 
 
 def _reachable(starts: Iterable[str | None], flows: Collection[Flow]) -> set[str]:
@@ -59,21 +67,26 @@ def _reachable(starts: Iterable[str | None], flows: Collection[Flow]) -> set[str
 def _drivers(model: Model, flow: Flow) -> set[str]:
     """The compartments, other than its source, that raise a flow's rate at arbitrary values of everything else."""
     named = (model.names_reached(flow.rate) & set(model.compartments)) - {flow.source}
-    found = set()
-    for seed in range(4 * bool(named)):
-        chance, given = random.Random(seed), dict[Expression, float]()
+    trials = [_Trial(model, flow, seed) for seed in range(6 * bool(named))]
+    return {name for name in named if any(trial.rises_with(name) for trial in trials)}
 
-        def arbitrary(
-            part: Expression, chance: random.Random = chance, given: dict[Expression, float] = given
-        ) -> float:
-            if isinstance(part, Pick) or (isinstance(part, Call) and part.function in ("mix", "total")):
-                return math.prod(calculate(model, child, arbitrary) for child in children(part))
-            return given.setdefault(part, 9.0 if part == Name("N") else chance.uniform(0.1, 0.6))
 
-        before = calculate(model, flow.rate, arbitrary)
-        for name in named:
-            given[Name(name)] = (size := given.get(Name(name), 0.3)) * 1.01
-            if abs(calculate(model, flow.rate, arbitrary)) > abs(before) * (1 + 1e-12):
-                found.add(name)
-            given[Name(name)] = size
-    return found
+class _Trial:
+    """A flow's rate at arbitrary values. Some trials have few people, since transmission may saturate or fall."""
+
+    def __init__(self, model: Model, flow: Flow, seed: int) -> None:
+        self.model, self.flow, self.chance = model, flow, random.Random(seed)
+        scale = 1e-6 if seed % 3 == 2 else 1.0
+        self.given: dict[Expression, float] = {Name("N"): 9.0}
+        for name in model.compartments:
+            self.given[Name(name)] = self.chance.uniform(0.1, 0.6) * (1 if name == flow.source else scale)
+
+    def _rate(self, changed: dict[Expression, float]) -> float:
+        def arbitrary(part: Expression) -> float:
+            return changed.get(part) or self.given.setdefault(part, self.chance.uniform(0.1, 0.6))
+
+        return abs(calculate(self.model, self.flow.rate, arbitrary, one_group=True))
+
+    def rises_with(self, compartment: str) -> bool:
+        name = Name(compartment)
+        return self._rate({name: 1.01 * self.given[name]}) > self._rate({}) * (1 + 1e-12)

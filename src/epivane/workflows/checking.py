@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from epivane.binding.problem import Problem
-from epivane.engine.reproduction import Generations
 from epivane.errors import listed
 from epivane.fitting.ensemble import from_prior
 from epivane.fitting.mistakes import likely_mistakes
 from epivane.model.expressions import Name, text
 from epivane.model.kinds import Kinds
 from epivane.model.model import Model
+from epivane.model.transmission import transmission
 from epivane.workflows.derived import Derived
 from epivane.workflows.estimates import estimate
 
@@ -81,38 +81,34 @@ def equations(model: Model) -> list[str]:
 
 
 def _infections_note(problem: Problem) -> str:
-    found = Generations(problem).transmission
+    found = transmission(problem.model)
     if "Rt" in problem.model.declared:
         return "Rt is the file's own definition."
     if found.unclear:
         return f"Rt is not derived, because {found.unclear}. To have it reported, define 'Rt = ...'."
-    return f"New infections: {listed(found.infections)}. Rt comes from the next-generation matrix of {listed(found.infected)}."
+    infections, infected = listed(found.infections), listed(found.infected)
+    return f"New infections: {infections}. Rt comes from the next-generation matrix of {infected}."
 
 
 def matrix_notes(problem: Problem) -> Iterator[str]:
     """Which way each square table was read, and how far it is from reciprocal that way and the other."""
-    graph, lowering = problem.graph, problem.lowering
-    for table in (each for each in problem.model.tables if len(each.axes) == 2 and len(set(each.axes)) == 1):
-        axis, note = (
-            table.axes[0],
-            f"{table.name}: each row is the person's {table.axes[0]} and each column the contact's.",
-        )
-        if axis not in problem.model.strata:
-            yield note
-            continue
-        paths = next(from_prior(problem, 1, 0, days=1).runs(1))[0]
-        people = (
-            np.moveaxis(paths.node(lowering.population), graph.position(axis) - 1, 0)
-            .reshape(len(graph.labels[axis]), -1)
-            .sum(1)
-        )
-        matrix = graph.constants[lowering.node(Name(table.name))].reshape(len(people), len(people))
-        as_read, swapped = (_imbalance(people[:, None] * each) for each in (matrix, matrix.T))
-        note += f" Contacts counted from the two sides differ by {as_read:.0%}"
-        if swapped < 0.7 * as_read and as_read > _RECIPROCAL:
-            note += f", but by only {swapped:.0%} with rows and columns swapped: the table may be transposed"
-        balanced = as_read < _RECIPROCAL or any(node.operation == "swap" for node in graph.nodes)
-        yield note + ("." if balanced else f"; reciprocal({table.name}, people) balances them.")
+    for table in problem.model.tables:
+        if len(table.axes) == 2 and (axis := table.axes[0]) == table.axes[1]:
+            note = f"{table.name}: each row is the person's {axis} and each column the contact's."
+            yield f"{note} {_reciprocity(problem, table.name, axis)}" if axis in problem.model.strata else note
+
+
+def _reciprocity(problem: Problem, table: str, axis: str) -> str:
+    graph, size = problem.graph, len(problem.labels[axis])
+    population = next(from_prior(problem, 1, 0, days=1).runs(1))[0].node(problem.lowering.population)
+    people = np.moveaxis(population, graph.position(axis) - 1, 0).reshape(size, -1).sum(1)
+    matrix = graph.constants[problem.lowering.node(Name(table))].reshape(size, size)
+    as_read, swapped = (_imbalance(people[:, None] * each) for each in (matrix, matrix.T))
+    note = f"Contacts counted from the two sides differ by {as_read:.0%}"
+    if swapped < 0.7 * as_read and as_read > _RECIPROCAL:
+        note += f", but by only {swapped:.0%} with rows and columns swapped: the table may be transposed"
+    balanced = as_read < _RECIPROCAL or any(node.operation == "swap" for node in graph.nodes)
+    return note + ("." if balanced else f"; reciprocal({table}, people) balances them.")
 
 
 def _imbalance(contacts: np.ndarray) -> float:

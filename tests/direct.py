@@ -1,0 +1,59 @@
+"""Running a model's text through the NumPy engine, which compiles nothing."""
+
+import numpy as np
+import pandas as pd
+
+from epivane.api.jobs import Recipe
+from epivane.engine.paths import run
+from epivane.fitting.ensemble import problem_of
+from epivane.graph.draws import prior_draws
+
+SIR = """
+population 1000
+infection: S -> I @ beta * S * I / N
+recovery: I -> R @ gamma * I
+initial I = 10
+beta = 0.5
+gamma = 0.2
+"""
+
+
+def frame(first="2020-03-01", every="D", **columns):
+    rows = len(next(iter(columns.values())))
+    return pd.DataFrame({"date": pd.date_range(first, periods=rows, freq=every), **columns})
+
+
+def bound(text, data=None, days=None, **options):
+    return problem_of(Recipe.of(text + "\n", data, options).job(), days)
+
+
+def solved(text, days=None, data=None, steps=None, count=1, **options):
+    """Paths of `count` draws from the priors. An ODE takes steps that are fine enough for any test."""
+    problem = bound(text, data, days, **options)
+    days = days or problem.days
+    draws = prior_draws(problem.graph, problem.unknowns, days, count, ("test",))
+    steps = steps or (8 if problem.model.dynamics == "ode" else None)
+    return run(problem, draws, count, days, steps, ("test",))
+
+
+def value(paths, name):
+    """A path from t = 0 (a flow has 0 there), a constant or a parameter, without the dimensions of length 1."""
+    problem = paths.problem
+    parameters = {n: node for each in problem.unknowns for n, node in zip(each.names, each.nodes, strict=True)}
+    return np.squeeze(paths.node((parameters | problem.paths | problem.constants)[name]))
+
+
+def daily(paths, name):
+    return value(paths, name)[1:]
+
+
+def expected(paths):
+    """The first stream's mean for each of its rows."""
+    stream = paths.problem.streams[0]
+    return np.squeeze(paths.expected(stream, stream.rows))
+
+
+def assert_mean(draws, mean):
+    """Along the last dimension, to within 4.5 Monte Carlo standard errors."""
+    error = np.std(draws, axis=-1) / np.sqrt(np.shape(draws)[-1])
+    np.testing.assert_array_less(np.abs(np.mean(draws, axis=-1) - mean), 4.5 * error + 1e-12)

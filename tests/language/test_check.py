@@ -1,0 +1,82 @@
+"""What `check` shows, and the mistakes that it warns of."""
+
+import pytest
+from direct import SIR, frame
+
+import epivane
+from epivane.cli.app import run
+
+VECTORS = """
+bite: Sh -> Ih @ 0.3 * Sh * Iv / N
+recovery: Ih -> Rh @ 0.1 * Ih
+feed: Sv -> Iv @ 0.3 * Sv * Ih / N
+death: Iv -> @ 0.1 * Iv
+initial Sh = 1000
+initial Sv = 5000
+initial Iv = 10
+"""
+VARIANTS = SIR + "second: S -> J @ 0.6 * S * J / N\nover: J -> R @ 0.2 * J\ninitial J = 1"
+
+
+def test_equations_and_priors():
+    answer = epivane.check(SIR, set="beta ~ Uniform(0, 1)")
+    assert {"dI/dt = infection - recovery", "S(0) = the rest", "I(0) = 10"} <= set(answer["equations"])
+    assert answer["priors"]["beta"]["median"] == pytest.approx(0.5, abs=4.5 * 0.5 / 2000**0.5)
+    assert (answer["infections"], answer["warnings"]) == (["infection"], [])
+
+
+@pytest.mark.parametrize(
+    ("model", "warning"),
+    [
+        (VECTORS, "N counts separate populations"),
+        (SIR + "dying: I -> D @ 0.01 * I", "N counts D"),
+        (SIR.replace(" / N", "").replace("1000", "1e6").replace("0.5", "0.2"), "about 1,000,000. Did you mean"),
+        (SIR + "observe y ~ Poisson(0.3 * gamma * I)", "write 'recovery'"),
+        (SIR + "observe y ~ Poisson(I * 0.3 * gamma)", "write 'recovery'"),
+        (SIR.replace("0.2", "1 / 3") + "dynamics binomial", "18% longer"),
+        (SIR.replace("initial I = 10", ""), "Nobody is infected"),
+    ],
+)
+def test_likely_mistakes(model, warning):
+    assert [warning in each for each in epivane.check(model)["warnings"]] == [True]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        SIR + "dying: I -> @ 0.01 * I",
+        SIR.replace("/ N", "/ (N - D)") + "dying: I -> D @ 0.01 * I",
+        SIR + "observe y ~ Poisson(0.3 * I)",
+        SIR.replace("0.2", "1 / 3") + "dynamics binomial steps=4",
+        SIR.replace("initial I = 10", "initial I = 1 at 5"),
+        SIR.replace("initial I = 10", "").replace("S * I", "S * (I + 0.1)"),
+        SIR.replace("initial I = 10", "").replace("S * I", "S * (step(5) + I)"),
+    ],
+)
+def test_no_false_alarms(model):
+    assert epivane.check(model)["warnings"] == []
+
+
+@pytest.mark.parametrize(("model", "cause"), [(VECTORS, "hosts and vectors"), (VARIANTS, "competing variants")])
+def test_rt_is_left_to_the_file_when_it_is_unclear(model, cause):
+    answer = epivane.check(model)
+    assert cause in answer["notes"][0]
+    assert "Rt" not in answer["at_start"]
+    assert epivane.check(model + "\nRt = 1.5")["at_start"]["Rt"]["median"] == 1.5
+
+
+def test_it_says_how_each_stream_is_read():
+    model = SIR + "observe y ~ Poisson(delayed(infection, Gamma(mean=3, sd=1), max=9))\nobserve beds ~ Poisson(I)"
+    notes = "\n".join(epivane.check(model, frame("2020-03-07", "7D", y=[1, 2, 3]), column="y=y")["notes"])
+    assert "weekly totals, weeks ending Saturday" in notes
+    assert "starts on 2020-02-21, 9 days before the first row" in notes
+    assert "beds has no data" in notes
+
+
+def test_the_command(tmp_path, capsys):
+    (path := tmp_path / "model.epi").write_text(SIR)
+    assert run(["check", path]) == 0
+    assert "No likely mistake was found." in capsys.readouterr().out
+    path.write_text(SIR + "x = y")
+    assert run(["check", path]) == 2
+    assert f"{path}:8:5: 'y' is not defined" in capsys.readouterr().err
