@@ -3,7 +3,6 @@
 python -m bench.flusight [FLAG ...]     further flags go to 'epivane backtest', such as --round 2024-01-06
 """
 
-import os
 import shlex
 import sys
 from pathlib import Path
@@ -12,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 import epivane
+from bench.paths import ROOT, SHARED
 from epivane.cli.app import run
 
-ROOT = Path(__file__).parent.parent
-DATA = Path(os.environ.get("EPIVANE_SHARED", ROOT.parent / "shared")) / "data" / "flusight"
+DATA = SHARED / "data" / "flusight"
 MODEL = Path(epivane.__file__).parent / "examples" / "flu-forecast" / "flu-forecast.epi"
 OUT = ROOT / "build" / "flusight.csv"
 BASELINE = "FluSight-baseline"
