@@ -66,8 +66,9 @@ class _StreamCheck:
             return None
         message = (
             f"The residuals of {self.name} are autocorrelated ({found.size:.2f} from one row to the next). Running "
-            "totals are not independent: each repeats all the earlier events, so the fit counts them many times and its "
-            f"intervals are too narrow. Fit each row's new events, and read the totals with --cumulative {self.name}."
+            "totals are not independent: each repeats all the earlier events, so the fit counts them many times and "
+            "its intervals are too narrow. Fit each row's new events, and read the totals with "
+            f"--cumulative {self.name}."
         )
         return self._finding(Concern.RUNNING_TOTALS, message, self.fixes.new_counts(), correlation=found.size)
 
@@ -76,9 +77,9 @@ class _StreamCheck:
         if found.chance >= self.level or found.size < _LEAST_CORRELATION:
             return None
         message = (
-            f"The residuals of {self.name} are autocorrelated ({found.size:.2f} from one row to the next): the data run "
-            f"above or below the fit for stretches.{self._coverage()} The model misses a change, so its intervals and "
-            "forecasts are too confident. Let it drift, or add the change if you know what it was."
+            f"The residuals of {self.name} are autocorrelated ({found.size:.2f} from one row to the next): the data "
+            f"run above or below the fit for stretches.{self._coverage()} The model misses a change, so its intervals "
+            "and forecasts are too confident. Let it drift, or add the change if you know what it was."
         )
         return self._finding(Concern.AUTOCORRELATION, message, self.fixes.drift(), correlation=found.size)
 
@@ -95,7 +96,8 @@ class _StreamCheck:
             return None
         message = (
             f"The values of {self.name} scatter only {found.size:.0%} as much as the model expects, so its intervals "
-            "cover more than they claim. If the data were smoothed, fit the raw ones; otherwise let the spread be smaller."
+            "cover more than they claim. If the data were smoothed, fit the raw ones; otherwise let the spread "
+            "be smaller."
         )
         fix = [] if self.fixes.family in ("Poisson", "Binomial", "=") else self.fixes.free_spread()
         return self._finding(Concern.TOO_WIDE, message, fix)
@@ -160,8 +162,8 @@ class _StreamCheck:
             for row, label in cells
         ]
         message = (
-            f"Outlying row{'s' * (len(cells) > 1)}: {listed(told, 3)}. Such rows can drag the whole fit. Check them, and "
-            "blank any that is a backlog or a mistake"
+            f"Outlying row{'s' * (len(cells) > 1)}: {listed(told, 3)}. Such rows can drag the whole fit. "
+            "Check them, and blank any that is a backlog or a mistake"
             + (", or use a likelihood with heavier tails." if self.fixes.heavy_tails() else ".")
         )
         rows = [

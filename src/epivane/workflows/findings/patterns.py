@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 _NOMINAL = 0.05  # the share of cells outside their 95% intervals
+_SLIGHT = 0.2
 _TAILS = (1, 2, 3, 5, 7, 10)  # how many last rows may be incomplete
 
 
@@ -60,7 +61,9 @@ def autocorrelation(scores: np.ndarray) -> Pattern:
     products = earlier * later
     count, squares = _counts(products), np.nansum((earlier**2 + later**2) / 2, (0, 1))
     correlation = np.nansum(products, (0, 1)) / squares
-    return _middle(special.stdtr(count, -correlation * np.sqrt(count / (1 - correlation**2))), correlation)
+    chance = special.stdtr(count, -correlation * np.sqrt(count / (1 - correlation**2)))
+    # Runs that are slight beside the noise that the model allows don't make it overconfident.
+    return _middle(np.where(correlation * squares / count > _SLIGHT, chance, 1.0), correlation)
 
 
 def weekday(scores: np.ndarray, days: np.ndarray, clarity: np.ndarray) -> Pattern:

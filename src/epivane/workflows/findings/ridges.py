@@ -157,7 +157,7 @@ def _trade(chosen: Sequence[Parameter], direction: np.ndarray) -> str:
 def _formula(
     chosen: Sequence[Parameter], gradient: np.ndarray, values: np.ndarray
 ) -> tuple[str, str, np.ndarray] | None:
-    """The product or the sum, if either, that has this gradient at these values: in words, as written, and its draws."""
+    """The product or sum, if either, that has this gradient at these values: in words, as written, and its draws."""
 
     def unevenness(slopes: np.ndarray) -> float:
         return float(np.nan_to_num(np.ptp(np.log(np.abs(slopes)), axis=1), nan=np.inf).mean())
