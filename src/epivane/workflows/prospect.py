@@ -15,7 +15,7 @@ from epivane.engine.paths import Paths
 from epivane.errors import EpivaneError, ModelError, listed
 from epivane.fitting.ensemble import Ensemble
 from epivane.fitting.impossible import explain_invalid
-from epivane.fitting.steps import steps_for_paths
+from epivane.fitting.steps import LADDER, steps_for_paths
 from epivane.graph.draws import Key
 from epivane.language.scenarios import BASELINE, CHANGED, FITTED, Scenario, read_scenario, with_scenario
 from epivane.workflows.derived import peak_draws
@@ -46,6 +46,7 @@ class Variant:
     totals: dict[str, np.ndarray]  # each flow over the period, summed over any strata
     peaks: dict[str, np.ndarray]  # as `peak_draws` gives them
     valid: np.ndarray
+    overdrawn: float = 0.0  # the share of draws in which an Euler step had to be scaled down
 
     @property
     def name(self) -> str:
@@ -148,7 +149,11 @@ def explore(ensembles: dict[Scenario, Ensemble], job: Job, queries: Queries, spa
     for (kind, name), course in variants[0].courses.items():
         if kind == "stream" and not len(course.rows):
             notes.append(f"No row of {name} ends in these {len(span)} days. Ask for more --days to see it.")
-    warnings = tuple(warning for each in variants for warning in _undefined(each))
+    warnings = tuple(warning for each in variants for warning in _doubts(each))
+    steps = ensembles[variants[0].scenario].steps
+    if problem.model.dynamics == "ode" and steps >= LADDER[-1] / 2 and steps > (problem.model.steps or 0):
+        cause = f"Some rates are so fast that {steps} solver steps a day may be too few"
+        warnings += (f"{cause}. Check with more, as with 'dynamics ode steps={4 * steps}'.",)
     notes += [
         f"The scenario '{each.name}' changes no flow or stream up to {problem.calendar.text(span[-1])}."
         for each in variants[1:]
@@ -172,7 +177,10 @@ def _variant(
     )
 
     def read(paths: Paths, key: Key) -> dict[Any, np.ndarray]:
-        found: dict[Any, np.ndarray] = {"valid": paths.valid}
+        found: dict[Any, np.ndarray] = {
+            "valid": paths.valid,
+            "overdrawn": np.broadcast_to(paths.overdrawn, paths.count),
+        }
         found |= projector.read(paths, key)
         found |= {("reply", i): question.read(paths, key) for i, question in enumerate(questions)}
         for name in problem.rates:
@@ -191,7 +199,7 @@ def _variant(
     courses = {_shown(each): replace(x, name=_shown(each)[1]) for each, x in projector.courses(found).items()}
     replies = tuple(question.reply(found["reply", i]) for i, question in enumerate(questions))
     totals = {name: found["total", name] for name in problem.rates}
-    return Variant(scenario, courses, replies, totals, peaks, found["valid"])
+    return Variant(scenario, courses, replies, totals, peaks, found["valid"], float(found["overdrawn"].mean()))
 
 
 def _is_same(variant: Variant, baseline: Variant) -> bool:
@@ -208,12 +216,21 @@ def _within(scenario: Scenario) -> str:
     return f"In the scenario '{scenario.name}', " if scenario.changes else "In the baseline, "
 
 
-def _undefined(variant: Variant) -> Iterator[str]:
-    """Leaving draws out is a selection, which the reader must know of."""
+def _doubts(variant: Variant) -> Iterator[str]:
+    """Draws that were left out or mended, which the reader must know of."""
     count, opening = len(variant.valid), _within(variant.scenario)
     if lost := int((~variant.valid).sum()):
         cause = "reach a negative or undefined rate or size, and are left out, which may bias the rest"
         yield f"{opening}{lost:,} of {count:,} draws {cause}. Keep rates positive, as with exp(...) or max(..., 0)."
+    if variant.overdrawn:
+        cause = (
+            f"a step would have overdrawn a compartment in {variant.overdrawn:.1%} of the draws, and was scaled down"
+        )
+        yield f"{opening}{cause}. Take shorter steps, as with 'dynamics euler steps=4', or use ode."
+    for reply in variant.replies:
+        gone = ~np.isfinite(reply.draws) if reply.kind == "number" else np.isnan(reply.draws)
+        if lost := int((gone.reshape(-1, count).any(0) & variant.valid).sum()):
+            yield f"{opening}{reply.question} has no finite value in {lost:,} of {count:,} draws, which are left out."
     for (kind, name), course in variant.courses.items():
         if kind == "stream" and len(course.rows):
             gone = np.isnan(course.draws[..., variant.valid])

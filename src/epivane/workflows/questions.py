@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from epivane.engine.paths import Paths
 from epivane.errors import did_you_mean, listed
 from epivane.graph.draws import Key
 from epivane.graph.nodes import PARAMETER, STATE, TIME
+from epivane.graph.values import Values
 from epivane.language.reading import model_faults, read_expression
 from epivane.language.scenarios import live_names
 from epivane.language.source import Fault, refuse
+from epivane.maths.backend import Backend
 from epivane.model.expressions import BINDING, Call, Date, Expression, Name, rename, rewrite, walk
 from epivane.model.kinds import Kinds
 from epivane.model.model import Definition
@@ -227,8 +229,8 @@ class _Asking(Lowering):
     def _on(self, call: Call) -> int:
         node, when = (self.node(arg) for arg in call.args)
         days, calendar = self.days_of(node, call), self.problem.calendar
-        fixed: Any = self.graph.constants.get(when)
-        if fixed is not None and float(fixed) - self.offset not in days:
+        fixed = None if self.graph[when].needs else Values(self.graph, Backend())[when]
+        if fixed is not None and not np.isin(np.floor(fixed) - self.offset, days).all():
             span = f"from {calendar.text(days[0])} to {calendar.text(days[-1])}"
             refuse([Fault(call.args[1].place, f"There is no value on this day. The days or rows end {span}.")])
         if self.problem.is_series(when):
