@@ -1,0 +1,76 @@
+"""The report in headless Chromium."""
+
+import base64
+import os
+import shutil
+import xml.etree.ElementTree as xml
+
+import pytest
+
+import epivane
+
+pytestmark = pytest.mark.slow
+_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+_OVERFLOWING = """[document.documentElement, ...document.querySelectorAll('.table, .code')]
+    .filter(each => each.scrollWidth > each.clientWidth).map(each => each.outerHTML.slice(0, 200))"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield (opened := playwright.chromium.launch(executable_path=program, args=_QUIET))
+        opened.close()
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open HTML from a file, offline. Returns the tab, and whatever it logged, asked for or popped up."""
+    context = browser.new_context(offline=True)
+
+    def opened(html, width):
+        (file := tmp_path / "report.html").write_text(html, encoding="utf-8")
+        tab, events = context.new_page(), []
+        tab.set_viewport_size({"width": width, "height": 800})
+        tab.on("console", lambda message: events.append(message.text))
+        tab.on("pageerror", lambda error: events.append(str(error)))
+        tab.on("dialog", lambda dialog: (events.append("dialog"), dialog.dismiss()))
+        tab.on("request", lambda each: each.url.startswith(("data:", file.as_uri())) or events.append(each.url))
+        tab.goto(file.as_uri())
+        return tab, events
+
+    yield opened
+    context.close()
+
+
+@pytest.mark.parametrize("name", ["flu", "chain", "regions"])
+def test_no_error_no_request_and_no_sideways_scroll(visit, request, name):
+    html = epivane.report(request.getfixturevalue(name)).html
+    for width in (375, 1200):
+        tab, events = visit(html, width)
+        assert events == []
+        assert tab.evaluate(_OVERFLOWING) == []
+        assert tab.evaluate("document.images.length > 5 && [...document.images].every(each => each.naturalWidth > 0)")
+        assert tab.locator("svg.diagram:visible").count() == 1
+    assert tab.pdf().startswith(b"%PDF")
+
+
+def test_the_checks_would_notice(visit):
+    tab, events = visit('<img src="missing.png"><script>console.error("x")</script><p style="width: 900px">x', 375)
+    assert "x" in events and any(each.endswith("missing.png") for each in events) and tab.evaluate(_OVERFLOWING)
+
+
+def test_hostile_names_stay_text(visit, regions, hostile):
+    tab, events = visit(epivane.report(regions).html, 375)
+    assert events == [] and tab.locator("script, u, img[onerror], h1 b, li i").count() == 0
+    assert tab.title() == '<b>Regions</b> & "quotes"'
+    text = tab.inner_text("body")
+    for words in (*(f"cases[{name}], a week" for name in hostile), "<script>.csv", "$y$ <i>", "<img src=x onerror"):
+        assert words in text
+    for address in tab.eval_on_selector_all("img[src^='data:image/svg']", "all => all.map(each => each.src)"):
+        picture = xml.fromstring(base64.b64decode(address.partition(",")[2]))
+        assert not any(each.tag.endswith("script") for each in picture.iter())
