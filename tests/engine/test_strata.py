@@ -131,3 +131,12 @@ def test_labels_that_differ_are_listed_on_both_sides():
 def test_misplaced_axes(line, message):
     with pytest.raises(ModelError, match=message):
         bound(AGED + line, **tables())
+
+
+@pytest.mark.parametrize("negative", [None, "missing", "redistribute"])
+def test_a_label_without_a_row_is_no_negative_count(negative):
+    rows = frame(young=[1, 2, 3], old=[4, None, 6]).melt("date", var_name="age", value_name="y").dropna()
+    model = GRID + "observe y[age] ~ Poisson(total(infection, region))"
+    problem = bound(model, rows, gaps="zero", negative=negative)
+    assert_array_equal(np.squeeze(problem.streams[0].values), [[1, 4], [2, 0], [3, 6]])
+    assert not problem.warnings

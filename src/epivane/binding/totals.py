@@ -49,7 +49,7 @@ def with_covered_gaps(counts: Series, own_first: np.ndarray, meaning: str | None
 
 def without_negatives(counts: Series, remedy: str | None, start: int, from_totals: bool) -> Series:
     """Apply --negative. Rows before `start` will be cut, so they raise no error, but they do share in a correction."""
-    negative = counts.upper < 0
+    negative = (counts.upper < 0) & ~absent(counts)
     kept = negative & (counts.last >= start).reshape(-1, *[1] * len(counts.axes))
     if not kept.any():
         return counts
