@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from epivane.binding.problem import Problem
 from epivane.graph.nodes import CLOCK, STATE, Node
 from epivane.graph.values import Values
@@ -17,6 +19,7 @@ Drive = Mapping[int, Array]  # the day's value of each node that the rates need 
 
 _EMPTY = 1e-100
 _INSIDE = 1e-9  # keeps a solver's stages off a step's ends, so that `t > 10` is right on both sides of t = 10
+_RUNGE_KUTTA = np.array([[0, 1 / 6, _INSIDE], [0.5, 1 / 3, 0], [0.5, 1 / 3, 0], [1, 1 / 6, -_INSIDE]])
 
 
 @dataclass(frozen=True)
@@ -143,14 +146,16 @@ class Motion:
     def _runge_kutta(self, state: State, drive: Drive, t: Array, dt: Array) -> Step:
         # A stage of too long a step may overshoot zero. Clipping it keeps that an error of the solver, which the
         # step check sees, and not a negative rate, which would silently cut the region out of the posterior.
-        stages: list[list[Array]] = []
-        lowest = 0.0
-        for reach, time in ((0.0, t + _INSIDE), (dt / 2, t + dt / 2), (dt / 2, t + dt / 2), (dt, t + dt - _INSIDE)):
-            trial = self.after(state, [reach * rate for rate in stages[-1]]) if stages else state
-            rates, least = self.rates([positive_part(self.b, x) for x in trial], drive, time)
-            stages.append(rates)
-            lowest = self.b.xp.minimum(lowest, least)
-        moved = [dt / 6 * (a + 2 * (b + c) + d) for a, b, c, d in zip(*stages, strict=True)]
+        def stage(carry: tuple[list[Array], list[Array], Array], row: Array) -> tuple[list[Array], list[Array], Array]:
+            (rates, moved, lowest), (reach, weight, nudge) = carry, row
+            trial = self.after(state, [reach * dt * rate for rate in rates])
+            rates, least = self.rates([positive_part(self.b, x) for x in trial], drive, t + reach * dt + nudge)
+            rates = [self.b.spread(rate, state[0]) for rate in rates]
+            moved = [people + weight * dt * rate for people, rate in zip(moved, rates, strict=True)]
+            return rates, moved, self.b.xp.minimum(lowest, least)
+
+        nothing = [self.b.spread(0.0, state[0])] * len(self.moves)
+        _, moved, lowest = self.b.fold(stage, (nothing, nothing, np.float64(0)), _RUNGE_KUTTA)
         return Step(self.after(state, moved), moved, lowest)
 
     def _euler(self, state: State, drive: Drive, t: Array, dt: Array) -> Step:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -21,6 +22,12 @@ class Tracing(Backend):
 
     def betainc(self, a: Array, b: Array, x: Array) -> Array:
         return _betainc(*jnp.broadcast_arrays(a * 1.0, b * 1.0, x))
+
+    def spread(self, x: Array, like: Array) -> Array:
+        return jnp.broadcast_to(x, like.shape).astype(float)
+
+    def fold(self, step: Callable[[Any, Array], Any], carry: Any, rows: Array) -> Any:
+        return lax.scan(lambda carry, row: (step(carry, row), None), carry, rows)[0]
 
     def recur(self, keep: Array, add: Array) -> Array:
         def step(last: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -7,6 +7,8 @@ So plain broadcasting matches axes by name.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,14 @@ class Backend:
 
     def betainc(self, a: Array, b: Array, x: Array) -> Array:
         return special.betainc(a, b, x)
+
+    def spread(self, x: Array, like: Array) -> Array:
+        """x, ready to be carried through `fold` beside `like`. JAX needs their shapes to be equal."""
+        return x
+
+    def fold(self, step: Callable[[Any, Array], Any], carry: Any, rows: np.ndarray) -> Any:
+        """`step` for each row in turn. JAX compiles it once, however many rows there are."""
+        return reduce(step, rows, carry)
 
     def recur(self, keep: Array, add: Array) -> Array:
         """x[k] = keep[k] * x[k - 1] + add[k], from x[-1] = 0."""

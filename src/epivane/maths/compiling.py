@@ -22,7 +22,13 @@ from epivane.errors import EpivaneError, EpivaneWarning
 from epivane.files import cache_folder, write_bytes
 from epivane.startup import FLAG_IN_TIME
 
-_OPTIONS = {"xla_cpu_multi_thread_eigen": False, "xla_cpu_parallel_codegen_split_count": 1}
+# Measured on small models: the older emitters and a lighter optimisation halve the compile time at no cost in speed.
+_OPTIONS = {
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+}
 _TRACED = ("maths/*", "graph/*", "engine/*", "inference/nuts_kernel", "inference/densities", "target")
 _MOST_KEPT = 400
 _loaded: dict[str, Future[Any]] = {}
@@ -93,7 +99,7 @@ def _load(name: str, function: Callable[..., Any], shapes: list[Any], outputs: i
                     path.touch()
                 return compiled
         compilations += 1
-        compiled = jax.jit(function).lower(*shapes).compile(_OPTIONS)
+        compiled = _compile(jax.jit(function).lower(*shapes))
         with suppress(OSError, EpivaneError):  # a cache that can't be written only costs time
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             code = serialize_executable.serialize(compiled)[0]
@@ -101,6 +107,18 @@ def _load(name: str, function: Callable[..., Any], shapes: list[Any], outputs: i
             for stale in sorted(path.parent.iterdir(), key=os.path.getmtime)[:-_MOST_KEPT]:
                 stale.unlink()
         return compiled
+
+
+def _compile(lowered: Any) -> Any:
+    """With those of the options that this release of XLA still has."""
+    options = dict(_OPTIONS)
+    while True:
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            if not (unknown := [name for name in options if name in str(error)]):
+                raise
+            del options[unknown[0]]
 
 
 @cache
