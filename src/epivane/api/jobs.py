@@ -29,6 +29,7 @@ class FitKeywords(DataKeywords, total=False):
     warmup: int
     seed: int
     sampler: str
+    search: str
     thin: int
     max_time: float
 

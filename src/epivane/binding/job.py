@@ -24,6 +24,7 @@ class Settings:
     warmup: int | None = None
     seed: int = 0
     sampler: str = "auto"
+    search: str = "priors"  # or "wide", which also samples modes far outside the priors' range
     thin: int | None = None
     max_time: float | None = None  # seconds
 
@@ -38,6 +39,8 @@ class Settings:
         if self.sampler not in SAMPLERS:
             hint = did_you_mean(str(self.sampler), SAMPLERS) or f" Choose {listed(SAMPLERS, word='or')}."
             raise EpivaneError(f"--sampler: there is no '{self.sampler}'.{hint}")
+        if self.search not in ("priors", "wide"):
+            raise EpivaneError(f"--search is {self.search!r}. Choose priors or wide.")
         if self.max_time is not None and not (isinstance(self.max_time, int | float) and self.max_time > 0):
             raise EpivaneError(f"--max-time is {self.max_time!r}. Give a number of seconds above 0.")
 

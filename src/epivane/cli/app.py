@@ -1,6 +1,7 @@
 """The `epivane` command: its list of subcommands, and what becomes of an error."""
 
 import errno
+import gc
 import importlib
 import io
 import os
@@ -91,6 +92,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> None:
+    # The cores go to chains. And collecting garbage among the many objects of imports is a fifth of a small fit.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000, 20, 20)
     # Results are UTF-8 wherever they are piped, and no label can make printing fail.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -109,4 +113,5 @@ def main() -> None:
         with suppress(OSError):
             sys.stderr.flush()
         os._exit(status)
+    gc.freeze()
     sys.exit(status)

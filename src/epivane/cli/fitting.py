@@ -25,6 +25,7 @@ SAMPLING_FLAGS = panel(
     Flag("thin", int, "Keep one draw in N. Default: as the chains need.", "N"),
     Flag("seed", int, "The same seed gives the same draws. Default: 0.", "N"),
     Flag("sampler", str, "auto (the default), nuts, smc, metropolis or particles.", "NAME"),
+    Flag("search", str, "priors (the default), or wide to sample modes far outside their range too.", "REACH"),
     Flag("max_time", float, "Stop sampling after this long, and keep what there is.", "SECONDS"),
 )
 CAVEAT_FLAGS = (Flag("caveat", str, "A sentence about the data, shown in every output of the result.", "TEXT"),)

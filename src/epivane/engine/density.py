@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from epivane.engine.exact import counting_streams, known_trajectory, transition_
 from epivane.engine.motion import Motion
 from epivane.engine.space import Space, likelihood_roots
 from epivane.graph.nodes import PARAMETER, STATE
-from epivane.graph.priors import Centring
+from epivane.graph.priors import Centring, Plain
 from epivane.graph.values import Values
 from epivane.maths.backend import Array, Backend
 from epivane.target import Smooth, Target
@@ -36,6 +36,7 @@ class Data(NamedTuple):
     centrings: list[Centring | None]
     streams: list[tuple[observation.Periods, observation.Cells]]
     known: dict[str, Array]  # the series, when the data fix them
+    limits: Array  # the least and the greatest value allowed to each single parameter
     days: Array
     steps: Array
 
@@ -47,6 +48,7 @@ class Density:
     problem: Problem
     steps: int = 1
     room: int = 0
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # beyond which the density is zero
 
     def target(self, space: Space | None = None) -> Target:
         space = space or Space(self.problem, self.problem.days)
@@ -68,6 +70,13 @@ class Density:
         return replace(self, steps=steps)
 
     @cached_property
+    def single_parameters(self) -> dict[str, int]:
+        """The node of each parameter that is one number."""
+        return {
+            each.names[0]: each.nodes[0] for each in self.problem.unknowns if isinstance(each, Plain) and not each.axes
+        }
+
+    @cached_property
     def _padded(self) -> Space:
         return Space(self.problem, padded_length(max(self.problem.days, self.room)))
 
@@ -87,8 +96,10 @@ class Density:
         problem, length = self.problem, self._padded.days
         if problem.model.dynamics != "ode":
             return length * self.steps
-        spare = 1024 // int(np.prod(problem.graph.shape(problem.model.strata)))
-        return padded_length(max(problem.days * self.steps, 2 * length, spare))
+        capacity = max(2 * length, 2048 // int(np.prod(problem.graph.shape(problem.model.strata))))
+        while capacity < problem.days * self.steps:
+            capacity *= 4
+        return capacity
 
     @cached_property
     def _cost(self) -> float:
@@ -142,7 +153,8 @@ class Density:
                 (observation.periods(rows, length, size), observation.cells(stream, stream.seen_rows, b, size))
             )
         known = {name: lengthened(x, "constant") for name, x in self._known.items()}
-        return Data(fixed, live, [], streams, known, np.int32(problem.days), np.int32(self.steps))
+        limits = np.array([self.limits.get(name, (-np.inf, np.inf)) for name in self.single_parameters]).reshape(-1, 2)
+        return Data(fixed, live, [], streams, known, limits, np.int32(problem.days), np.int32(self.steps))
 
     def _traced(self, x: Array, data: Data) -> tuple[Array, Array]:
         from epivane.engine.adjoint import Solver
@@ -152,6 +164,9 @@ class Density:
         xp, values, motion = b.xp, Values(graph, b, data.fixed), Motion(problem, b)
         densities = self._padded.constrain(values, x, [each or Centring() for each in data.centrings])
         log_prior = sum(xp.where(live, each, 0.0).sum() for live, each in zip(data.live, densities, strict=True))
+        if self.single_parameters:
+            single = xp.stack([values[node].reshape(()) for node in self.single_parameters.values()])
+            log_prior += xp.where(((single < data.limits[:, 0]) | (single > data.limits[:, 1])).any(), -xp.inf, 0.0)
         series, log_likelihood = data.known, xp.zeros(())
         if series:
             for density in transition_densities(motion, values, series).values():

@@ -95,6 +95,7 @@ def fit_job(job: Job, progress: Progress | None = None, cores: int | None = None
         "problems": list(outcome.verdict.problems),
         "diagnostics": outcome.verdict.figures() | {name: float(x) for name, x in outcome.sample.facts.items()},
         "parameters": [name for prior in problem.model.priors for name in prior.names if name in outcome.draws],
+        "remote_mode": outcome.remote_mode,
         "steps": outcome.steps,
         "start": problem.calendar.value(0),
         "decisions": asdict(problem.decisions),

@@ -9,20 +9,24 @@ import numpy as np
 from epivane.binding.job import Settings
 from epivane.binding.problem import Problem
 from epivane.engine.density import Density
-from epivane.fitting.steps import LADDER, TOLERANCE, enough_steps
+from epivane.engine.space import Space
+from epivane.fitting.starts import find_start, look_further, steps_needed
+from epivane.fitting.steps import TOLERANCE
 from epivane.fitting.verdict import LEAST_ESS, MOST_DIVERGENT, Outcome, Verdict, judge
 from epivane.graph.draws import generator
 from epivane.inference.gradients import Gradients
 from epivane.inference.metropolis import MOST_THIN, Metropolis
 from epivane.inference.nuts import Nuts
 from epivane.inference.sample import Sample
-from epivane.inference.search import Mode, find_modes, near_modes
+from epivane.inference.search import Mode, near_modes
 from epivane.inference.smc import tempered_smc
 from epivane.inference.watch import Watch
 
 SMC_UP_TO = 30  # parameters
 _AIMS = (0.83, 0.94, 0.98)  # acceptance rates; a higher one means a smaller step
 _FEW_DIVERGENT = 0.003  # tolerated, but worth one more try with a smaller step
+_CHECKED = 200  # posterior draws, for the solver's accuracy
+_MISSED = 8  # in log mass; well beyond the error of Laplace's approximation
 _SEPARATE = 1.4  # an R-hat that no longer run will mend
 _MOST_WORK = 4e8  # rough microseconds, in one run of NUTS
 _SPARE_WORK = 250  # for each kept draw, beyond what passing needs
@@ -43,53 +47,35 @@ class SmoothFit:
 
     def run(self) -> Outcome:
         """Fit, and fit again with a finer solver whenever the posterior draws show that they need one."""
+        start = find_start(self.density, self.guesses, self.rng, self.watch)
+        start, remote = look_further(
+            start, self.settings.search == "wide", generator(self.settings.seed, "further"), self.watch
+        )
         for attempt in range(3):
-            outcome = self._sample(self.search())
-            count, steps = outcome.sample.points[..., 0].size, self.density.steps
-            needed = enough_steps(self.problem, outcome.draws, count, steps)
-            if needed == steps:
+            self.density, steps = start.density, start.density.steps
+            outcome = self._sample(start.modes)
+            points = Space(self.problem, self.problem.days).points(outcome.draws, outcome.sample.points[..., 0].size)
+            points = points[:: 1 + len(points) // _CHECKED]
+            if (needed := steps_needed(self.density, points, TOLERANCE)) == steps:
                 break
             if needed is None or attempt == 2 or self.watch.expired:
-                problem = f"the solver is not accurate enough at {steps} steps a day (some rates may be far too fast)"
-                outcome = replace(
-                    outcome, verdict=replace(outcome.verdict, problems=(*outcome.verdict.problems, problem))
-                )
+                outcome = outcome.faulted(f"the solver is inaccurate at {steps} steps a day (some rates are very fast)")
                 break
-            needed = enough_steps(self.problem, outcome.draws, count, needed, TOLERANCE / 3) or needed
-            self.story.append(
-                f"The posterior draws needed a finer solver, so the fit was repeated at {needed} steps a day."
-            )
-            self.density = self.density.with_steps(needed)
-        return replace(outcome, steps=self.density.steps, story=tuple(self.story))
-
-    def search(self) -> list[Mode]:
-        """Find the modes, with the solver refined until it is accurate around them."""
-        guesses, near = self.guesses, False
-        while True:
-            self.watch.begin("Compiling")
-            target = self.density.target()
-            gradients = Gradients(target)
-            modes = find_modes(target, gradients, guesses, self.rng, self.watch, draws=not near)
-            typical = target.restore(near_modes(gradients, modes, 24, self.rng))
-            steps = self.density.steps
-            needed = enough_steps(self.problem, typical, 24, steps, TOLERANCE / 4) or LADDER[-1]
-            if needed <= steps or self.watch.expired:
-                self.guesses = np.array([mode.laplace.mean for mode in modes])
-                return modes
-            # A far too coarse solver may have misplaced the modes altogether, so then the search starts afresh.
-            self.density, near = self.density.with_steps(min(needed, 4 * steps)), needed <= 4 * steps
-            guesses = np.array([mode.laplace.mean for mode in modes])
+            needed = steps_needed(self.density, points, TOLERANCE / 3, needed) or needed
+            self.story.append(f"The draws needed a finer solver, so the fit was repeated at {needed} steps a day.")
+            start = find_start(self.density.with_steps(needed), start.points, self.rng, self.watch, near=True)
+        return replace(outcome, steps=steps, story=tuple(self.story), remote_mode=remote)
 
     def _sample(self, modes: list[Mode]) -> Outcome:
         if self.settings.sampler == "smc":
-            return self._smc()
+            return self._smc(modes)
         if self.settings.sampler == "metropolis":
             return self._metropolis(modes)
         outcome = self._nuts(modes)
         if self._final(outcome) or self.settings.sampler == "nuts" or outcome.sample.target.size > SMC_UP_TO:
             return outcome
         self.story.append(f"NUTS did not converge ({outcome.verdict.problems[0]}), so tempered SMC took over.")
-        return self._smc()
+        return self._smc(modes)
 
     def _judged(self, sampler: str, sample: Sample) -> Outcome:
         draws = sample.restored()
@@ -160,7 +146,7 @@ class SmoothFit:
                 f"Metropolis was run again, keeping one draw in {thin}, because {outcome.verdict.problems[0]}."
             )
 
-    def _smc(self) -> Outcome:
+    def _smc(self, modes: list[Mode]) -> Outcome:
         settings = self.settings
         for effort in (1, 4):
             sample = tempered_smc(self.density.target(), settings.chains, settings.draws, effort, self.rng, self.watch)
@@ -168,4 +154,9 @@ class SmoothFit:
             if self._final(outcome) or effort > 1:
                 break
             self.story.append(f"SMC was run again with four times the moves, because {outcome.verdict.problems[0]}.")
+        # Independent runs can agree on the wrong place, when the prior puts no particle near the heaviest mode.
+        if outcome.sample.facts["log_evidence"] < modes[0].log_evidence - _MISSED and not self.watch.expired:
+            return outcome.faulted(
+                "SMC missed the heaviest mode, which lies far out in the priors (try --sampler nuts)"
+            )
         return outcome

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from epivane.binding.problem import Problem
@@ -18,22 +21,15 @@ def _few(draws: Draws, count: int) -> tuple[Draws, int]:
     return take(draws, chosen), len(chosen)
 
 
-def enough_steps(problem: Problem, draws: Draws, count: int, least: int, tolerance: float = TOLERANCE) -> int | None:
-    """The fewest steps, from `least` up, at which doubling moves no draw's log-likelihood by more than `tolerance`.
+def enough_steps(log_density: Callable[[int], np.ndarray], least: int, tolerance: float) -> int | None:
+    """The fewest steps, from `least` up, at which doubling moves no draw's log density by more than `tolerance`.
 
     None if no number on the ladder is enough.
     """
-    if problem.model.dynamics != "ode" or not problem.rates:
-        return least
-    if not problem.observed:
-        return steps_for_paths(problem, draws, count, problem.days, least)
-    draws, count = _few(draws, count)
-    found: dict[int, np.ndarray] = {}
+    at = cache(log_density)
     for steps in (least, *(each for each in LADDER if each > least)):
-        for each in {steps, 2 * steps} - set(found):
-            found[each] = run(problem, draws, count, steps=each).total_log_likelihood()
         with np.errstate(invalid="ignore"):
-            if np.all((found[steps] == found[2 * steps]) | (np.abs(found[steps] - found[2 * steps]) <= tolerance)):
+            if np.all((at(steps) == at(2 * steps)) | (np.abs(at(steps) - at(2 * steps)) <= tolerance)):
                 return steps
     return None
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,10 @@ class Outcome:
     steps: int = 1
     story: tuple[str, ...] = ()
     trajectory: Trajectory | None = None
+    remote_mode: dict[str, Any] | None = None
+
+    def faulted(self, problem: str) -> Outcome:
+        return replace(self, verdict=replace(self.verdict, problems=(*self.verdict.problems, problem)))
 
 
 def judge(sample: Sample, draws: Draws) -> Verdict:

@@ -29,14 +29,21 @@ class Mode:
     def log_mass(self) -> float:
         return self.log_density + self.laplace.log_volume
 
+    @property
+    def log_evidence(self) -> float:
+        return self.log_mass + self.laplace.arrow.size * np.log(2 * np.pi) / 2
+
 
 def find_modes(
-    target: Target, evaluate: Evaluate, guesses: np.ndarray, rng: np.random.Generator, watch: Watch, draws: bool = True
+    target: Target, evaluate: Evaluate, guesses: np.ndarray, rng: np.random.Generator, watch: Watch, reach: float = 1
 ) -> list[Mode]:
-    """Local maxima, heaviest first, from climbing the best of any `guesses` and, with `draws`, of many prior draws."""
+    """Local maxima, heaviest first, from climbing the best of any `guesses` and of many prior draws.
+
+    `reach` stretches the prior draws that many times as far from their middle; with 0 only the guesses are used.
+    """
     watch.begin("Searching for starting points")
-    points, frame = _candidates(target, evaluate, guesses, rng, watch)
-    if not draws and np.isfinite(evaluate(guesses)[0]).all():
+    points, frame = _candidates(target, evaluate, guesses, rng, watch, reach)
+    if not reach and np.isfinite(evaluate(guesses)[0]).all():
         points = guesses
     fewer = 1 + target.size // 60
     frames, heights = [frame] * len(points), evaluate(points)[0]
@@ -58,7 +65,7 @@ def find_modes(
 
 
 def _candidates(
-    target: Target, evaluate: Evaluate, guesses: np.ndarray, rng: np.random.Generator, watch: Watch
+    target: Target, evaluate: Evaluate, guesses: np.ndarray, rng: np.random.Generator, watch: Watch, reach: float
 ) -> tuple[np.ndarray, Linear]:
     """Prior draws with a finite density, best first, and the prior's scale."""
     count = int(np.clip(20_000 // target.size, 100, 1000))
@@ -70,6 +77,9 @@ def _candidates(
         low, middle, high = np.quantile(drawn, [0.16, 0.5, 0.84], axis=0)
         # In many dimensions some coordinate of every draw is far out, so half are pulled towards the middle.
         drawn[::2] = middle + (drawn[::2] - middle) * rng.random((len(drawn[::2]), 1))
+        if reach > 1:  # stretching only some coordinates of each draw leaves it a chance of fitting the data
+            drawn = middle + (drawn - middle) * np.where(rng.random(drawn.shape) < 2 / target.size, reach, 1)
+            drawn = drawn[np.any((drawn < middle - 4 * (middle - low)) | (drawn > middle + 4 * (high - middle)), 1)]
         points = np.concatenate([guesses, drawn])
         heights = evaluate(points)[0]
         watch.advance(0)

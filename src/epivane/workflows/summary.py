@@ -58,10 +58,13 @@ def verdict(posterior: Posterior) -> str:
     if record["problems"]:
         few = posterior.ensemble.count < 600
         advice = "use at least 4 chains of 250 draws" if few else "try tighter priors, fewer parameters or more --draws"
-        return f"Do not trust these numbers: the fit did not converge, because {' and '.join(record['problems'])}; {advice}."
-    sampler = _SAMPLERS.get(record["sampler"], record["sampler"])
+        causes = " and ".join(record["problems"])
+        return f"Do not trust these numbers: the fit did not converge, because {causes}; {advice}."
+    sampler, scope = _SAMPLERS.get(record["sampler"], record["sampler"]), "as far as the model can"
+    if record.get("remote_mode"):
+        scope = "only if the heavier mode far outside the priors' range is ruled out"
     return (
-        f"The fit converged, so these numbers can be trusted as far as the model can ({sampler}: R-hat at most "
+        f"The fit converged, so these numbers can be trusted {scope} ({sampler}: R-hat at most "
         f"{figures['r_hat']:.3f}, at least {min(figures['ess_bulk'], figures['ess_tail']):,.0f} effective draws)."
     )
 

@@ -1,0 +1,43 @@
+# Every target sets up what it needs in .venv. Use PYTHON=python3.13 to choose the interpreter.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+PYTEST := $(BIN)/python -m pytest
+
+.PHONY: demo test quick lint references calibrate bench flusight pins clean
+
+demo: $(READY)
+	$(BIN)/epivane example school-flu build/demo --report
+
+test: lint
+	$(PYTEST) -n 2 -m "not long"
+
+quick: $(READY)
+	$(PYTEST) -n 2 -m "not long and not slow"
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+references: $(READY)
+	$(PYTEST) -m long tests/references
+
+calibrate: $(READY)
+	$(PYTEST) -m long -s tests --ignore tests/references
+
+bench: $(READY)
+	$(BIN)/python -m bench --setup
+
+pins: $(READY)
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --extra dev pyproject.toml -o requirements.txt
+
+$(READY): pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.txt -e .
+	touch $@
+
+clean:
+	rm -rf .venv build

@@ -1,0 +1,65 @@
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from fits import fitted
+
+import epivane
+
+HERE = Path(__file__).parent
+SAMPLES = HERE.parents[1] / "docs" / "samples"
+GROUPS = {"posterior", "sample_stats", "log_prior", "log_likelihood", "observed_data", "posterior_predictive"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_and_xarray_open_the_result():
+    import arviz
+
+    path = fitted(SAMPLES / "school-flu.epi", SAMPLES / "school-flu.csv")
+    opened = arviz.from_netcdf(path)
+    assert float(arviz.rhat(opened)["R0"]) < 1.01
+    assert len(arviz.loo(opened, pointwise=True).pareto_k) == 14
+    with xr.open_datatree(path) as tree:
+        assert set(tree.children) >= GROUPS
+        assert tree.posterior["R0"].dims == ("chain", "draw")
+        assert tree.sample_stats["diverging"].dtype == bool
+        assert str(tree.observed_data["in_bed_date"].values[0]).startswith("1978-01-22")
+        xr.testing.assert_allclose(tree.posterior.to_dataset(), epivane.load(path).tree.posterior.to_dataset())
+
+
+@pytest.mark.parametrize("name", ["format-1-ode.nc", "format-1-binomial.nc"])
+def test_saved_results_of_every_format_open_whole(name, tmp_path):
+    fit = epivane.load(HERE / name)
+    summary = fit.summary(paths=True)
+    assert summary["parameters"]["gamma"]["median"] == pytest.approx(float(fit.tree.posterior["gamma"].median()))
+    assert all(row["median"] is not None for path in summary["paths"].values() for row in path)
+    assert epivane.forecast(fit, days=7).to_dict()
+    fit.save(tmp_path / name)
+    with xr.open_datatree(HERE / name) as before, xr.open_datatree(tmp_path / name) as after:
+        xr.testing.assert_identical(before, after)
+
+
+def test_a_saved_result_gives_back_its_own_likelihood():
+    from epivane.api.answers import posterior_of
+
+    posterior = posterior_of(HERE / "format-1-ode.nc")
+    paths, _ = next(posterior.ensemble.runs())
+    stream = posterior.problem.observed[0]
+    np.testing.assert_allclose(paths.log_likelihood(stream), posterior.stored("log_likelihood", stream.name), atol=1e-8)
+
+
+def test_a_damaged_foreign_or_newer_file_is_explained(tmp_path):
+    path = tmp_path / "fit.nc"
+    for content in (b"date,cases\n", (HERE / "format-1-ode.nc").read_bytes()[:3000]):
+        path.write_bytes(content)
+        with pytest.raises(epivane.EpivaneError, match="not a whole epivane result"):
+            epivane.load(path)
+    shutil.copy(HERE / "format-1-ode.nc", path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["epivane_format"] = 99
+    with pytest.raises(epivane.EpivaneError, match="newer epivane"):
+        epivane.load(path)
