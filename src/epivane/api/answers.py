@@ -8,9 +8,11 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from epivane.api.drawing import FIT_KINDS, Drawable, PlotRequest, fit_chart
+from epivane.errors import EpivaneError
 from epivane.report.document import Block, as_html, as_text
 
 if TYPE_CHECKING:
+    from epivane.api.places import Fits
     from epivane.fitting.fit import Posterior
     from epivane.report.chart import Chart
 
@@ -86,13 +88,23 @@ class Fit(Drawable):
 FitSource = Fit | str | os.PathLike[str]
 
 
-def load(fit: FitSource) -> Fit:
-    """Open a saved fit."""
+def load(fit: FitSource | Fits) -> Fit | Fits:
+    """Open a saved fit, or the folder of a fit for each place."""
+    from epivane.api.places import Fits, open_places
+
+    if isinstance(fit, Fits):
+        return fit
+    return open_places(fit) if not isinstance(fit, Fit) and os.path.isdir(fit) else load_fit(fit)
+
+
+def load_fit(fit: FitSource) -> Fit:
     from epivane.fitting.fit import Posterior
     from epivane.results.file import read
 
+    if not isinstance(fit, Fit) and os.path.isdir(fit):
+        raise EpivaneError(f"{fit} is a folder, and this takes one fit. Give one of the .nc files in it.")
     return fit if isinstance(fit, Fit) else Fit(Posterior(read(fit)))
 
 
 def posterior_of(fit: FitSource) -> Posterior:
-    return load(fit)._posterior
+    return load_fit(fit)._posterior

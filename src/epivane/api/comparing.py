@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from epivane.api.answers import Answer, Fit, FitSource, posterior_of
 from epivane.api.drawing import COMPARISON_KINDS, Drawable, PlotRequest
+from epivane.api.many import FutureKeywords, future_comparison
 from epivane.errors import EpivaneError, EpivaneWarning
 
 if TYPE_CHECKING:
@@ -28,21 +29,26 @@ class Comparison(Answer, Drawable):
         return compare_chart(self)
 
 
-def compare(*fits: FitSource | Iterable[FitSource] | Mapping[str, FitSource]) -> Comparison:
+def compare(
+    *fits: FitSource | Iterable[FitSource] | Mapping[str, FitSource], **options: Unpack[FutureKeywords]
+) -> Comparison:
     """Rank fits to the same data by how well each predicts a row that is left out (PSIS-LOO).
 
-    Give the fits or their files one by one, as a list, or as a mapping from the names to show.
+    Give the fits or their files one by one, as a list, or as a mapping from the names to show. With `future`,
+    they are ranked by refits that predict so many days ahead, from `first` and then `every` so many days.
     """
-    answer = comparison(named_posteriors(fits))
+    answer = comparison(named_posteriors(fits), options)
     for message in answer["warnings"]:
         warnings.warn(message, EpivaneWarning, stacklevel=2)
     return answer
 
 
-def comparison(posteriors: Mapping[str, Posterior]) -> Comparison:
+def comparison(posteriors: Mapping[str, Posterior], options: Mapping[str, Any] | None = None) -> Comparison:
     from epivane.report.compare_text import compare_blocks
     from epivane.workflows.compare import compare_fits
 
+    if given := {name: value for name, value in (options or {}).items() if value is not None}:
+        return Comparison(*future_comparison(posteriors, given))
     document = compare_fits(posteriors)
     return Comparison(document, compare_blocks(document))
 

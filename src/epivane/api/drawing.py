@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 TIME_KINDS = ("streams", "compartments", "flows", "rt", "trajectories")
 FIT_KINDS = (*TIME_KINDS, "prior-predictive", "parameters", "pairs", "traces", "ranks")
 TRACK_KINDS = ("projections", "peaks", "rt", "parameters")
+PLACE_KINDS = ("streams", "rt")
 COMPARISON_KINDS = ("comparison",)
 CALIBRATION_KINDS = ("ranks",)
 

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 from epivane.api import plotting
 from epivane.api.answers import Answer, Fit, FitSource, load
 from epivane.api.jobs import FitKeywords, ModelSource, Recipe
+from epivane.api.many import ManyKeywords, warn_of
+from epivane.api.places import Fits, fit_by, wants_places
 from epivane.api.progress import progress_bar
 from epivane.errors import EpivaneWarning
 from epivane.files import require_writable
@@ -33,14 +35,21 @@ def fit(
     *,
     out: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
-    **options: Unpack[FitKeywords],
-) -> Fit:
+    **options: Unpack[ManyKeywords],
+) -> Fit | Fits:
     """Fit a model (a file, or its text) to data (paths, URLs or data frames), and save the result if `out` is given.
 
     The other keywords are the command line's flags. A fit that did not converge is returned, with a warning.
+    With `by`, the result maps each place to its fit, and `out` is a folder.
     """
     if report is not None:
         plotting.require_page_file(report)
+    if wants_places(options):
+        fits = fit_by(model, data, out, options)
+        if report is not None:
+            plotting.report(fits, report)
+        warn_of(fits.summary())
+        return fits
     result = run_job(Recipe.of(model, data, options).job(), out)
     if report is not None:
         plotting.report(result, report)
@@ -62,6 +71,6 @@ def run_job(job: Job, out: str | os.PathLike[str] | None) -> Fit:
     return result
 
 
-def summary(fit: FitSource, *, paths: bool = False) -> Answer:
+def summary(fit: FitSource | Fits, *, paths: bool = False) -> Answer:
     """Each quantity's median, 95% interval, ESS and R-hat, and whether to trust them; with `paths`, series by date."""
     return load(fit).summary(paths)

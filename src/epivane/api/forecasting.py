@@ -7,11 +7,14 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from epivane.api.answers import Fit, FitSource
 from epivane.api.comparing import named_posteriors
 from epivane.api.jobs import sources_of
+from epivane.api.place_forecasts import forecast_any
+from epivane.api.places import Fits
 from epivane.api.projections import Levels, Projection, chosen_format, quantile_levels
 from epivane.data.options import DataOptions
 from epivane.errors import DataError, EpivaneError, EpivaneWarning, listed
@@ -28,7 +31,8 @@ Scenarios = str | Iterable[str] | Mapping[str, str] | None
 
 
 def forecast(
-    fits: FitSource | Sequence[FitSource],
+    fits: FitSource | Fits | Sequence[FitSource | Fits],
+    data: Any = None,
     *,
     days: int = 28,
     ask: Questions = None,
@@ -43,25 +47,62 @@ def forecast(
     trajectories: bool = False,
     out: str | os.PathLike[str] | None = None,
     format: str | None = None,
+    **options: Any,
 ) -> Projection:
     """Carry a fit on for `days` past its data, or several fits, combined.
 
     `ask` is questions such as 'highest(H) > 300'. `scenario` is 'NAME: name = expression; ...', several of those, or a
     mapping of names to changes. `inputs` is files or frames with the model's inputs on the days to come. `weights` is
     'equal', 'stacking' or a number for each fit, and `combine` is 'draws' or 'quantiles'.
-    """
-    from epivane.workflows.forecasting import forecast_fit
-    from epivane.workflows.pooling import pooled
 
-    levels, queries, format = quantile_levels(quantiles), queries_of(ask, scenario, draws), chosen_format(format, out)
+    With `data`, give models in place of fits: they are fitted first, with the keywords of `fit`, and `window`, `as_of`
+    and `known_ahead` as in `backtest`. The format 'hubverse' takes `tasks`, `target`, `location` and `reference_date`.
+    """
+    levels, queries = quantile_levels(quantiles), queries_of(ask, scenario, draws if data is None else None)
+    format = chosen_format(format or ("hubverse" if options.get("tasks") else None), out)
+    if format == "hubverse" and (levels or trajectories):
+        raise EpivaneError("A hub sets its own quantiles. Leave out --quantiles and --trajectories.")
     require_whole(days=days, seed=seed)
     if out is not None:
         require_writable(out)
     given = sources_of(fits)
-    if not given or not all(isinstance(each, Fit | str | os.PathLike) for each in given):
+    if not given or not all(isinstance(each, Fit | Fits | str | os.PathLike) for each in given):
         raise EpivaneError(
             "A forecast needs a fit: the result of epivane.fit, the file that holds it, or a list of those."
         )
+    if out is not None and is_among(out, [*given, *sources_of(inputs)]):
+        raise EpivaneError(f"--out would replace {out}, which the forecast reads. Choose another name.")
+    one = partial(
+        _projected,
+        days=days,
+        queries=queries,
+        inputs=inputs,
+        weights=weights,
+        combine=combine,
+        seed=seed,
+        shown=(paths, levels, trajectories),
+    )
+    fitting = options | ({} if data is None else {"draws": draws, "seed": seed})
+    result = warned(forecast_any(given, data, one, paths, format, fitting))
+    if out is not None:
+        result.save(out, format)
+    return result
+
+
+def _projected(
+    given: Sequence[Any],
+    days: int,
+    queries: Queries,
+    inputs: Any,
+    weights: Any,
+    combine: str,
+    seed: int | None,
+    shown: tuple[Any, ...],
+) -> Projection:
+    from epivane.workflows.forecasting import forecast_fit
+    from epivane.workflows.pooling import pooled
+
+    paths, levels, trajectories = shown
     posteriors = named_posteriors(given)
     shares, doubts = _weights(posteriors, weights)
     if inputs is not None and not any(each.problem.inputs for each in posteriors.values()):
@@ -77,10 +118,7 @@ def forecast(
     prospect = members[0] if alone else pooled(members, list(posteriors), shares, combine)
     prospect = replace(prospect, warnings=(*prospect.warnings, *doubts))
     fitted = next(iter(posteriors.values())).ensemble if alone else None
-    result = warned(Projection(prospect, paths, levels, trajectories, fitted))
-    if out is not None:
-        result.save(out, format)
-    return result
+    return Projection(prospect, paths, levels, trajectories, fitted)
 
 
 def _weights(posteriors: Mapping[str, Posterior], weights: Any) -> tuple[Any, list[str]]:
@@ -96,6 +134,11 @@ def _weights(posteriors: Mapping[str, Posterior], weights: Any) -> tuple[Any, li
     found = {each["name"]: each["weight"] for each in compared["models"]}
     doubts = [f"The stacking weights are in doubt. {each}" for each in compared["warnings"]]
     return given_weights([found[name] for name in posteriors], len(posteriors)), doubts
+
+
+def is_among(path: str | os.PathLike[str], sources: Iterable[Any]) -> bool:
+    files = (each for each in sources if isinstance(each, str | os.PathLike))
+    return any(os.path.realpath(each) == os.path.realpath(path) for each in files)
 
 
 def queries_of(ask: Questions, scenario: Scenarios, draws: int | None) -> Queries:

@@ -17,6 +17,8 @@ from epivane.errors import EpivaneError, EpivaneWarning
 if TYPE_CHECKING:
     from epivane.api.plotting import Report
     from epivane.binding.job import Job
+    from epivane.fitting.fit import Posterior
+    from epivane.report.document import Block
     from epivane.report.page import Page
     from epivane.workflows.feed import Feed
     from epivane.workflows.runner import Runner
@@ -33,6 +35,12 @@ class ManyKeywords(FitKeywords, RunnerKeywords, total=False):
 
     by: str
     constants: Any
+
+
+class FutureKeywords(RunnerKeywords, total=False):
+    future: int
+    every: int
+    first: Any
 
 
 @contextmanager
@@ -92,6 +100,24 @@ def feed_of(
     if constants is None or by is None:
         return feed
     return replace(feed, constants=constants_of(constants, by, feed.places, jobs, recipes[0].options))
+
+
+def future_comparison(
+    posteriors: Mapping[str, Posterior], options: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[Block]]:
+    from epivane.report.future_text import future_blocks
+    from epivane.workflows.dates import whole_days
+    from epivane.workflows.future import compare_futures
+
+    if unknown := [name for name in options if name not in FutureKeywords.__annotations__]:
+        raise EpivaneError(f"'{unknown[0]}' is not an option of compare. To name the fits, give them as a mapping.")
+    if "future" not in options:
+        raise EpivaneError(f"{flag_of(next(iter(options)))} is for refits, so it needs --future DAYS.")
+    days, every = whole_days(options["future"], "--future"), options.get("every")
+    with runner_of(options) as runner:
+        every = None if every is None else whole_days(every, "--every")
+        document = compare_futures(posteriors, days, runner, every, options.get("first"))
+    return document, future_blocks(document)
 
 
 def page_of(page: Page, out: str | os.PathLike[str] | None) -> Report:

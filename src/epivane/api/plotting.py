@@ -11,6 +11,7 @@ from typing import Any
 from epivane.api.answers import FitSource, load
 from epivane.api.drawing import Drawable, days_ahead
 from epivane.api.jobs import sources_of
+from epivane.api.places import Fits
 from epivane.errors import EpivaneError
 from epivane.files import require_writable, write_bytes
 
@@ -51,7 +52,7 @@ class Report:
 
 
 def report(
-    fit: FitSource,
+    fit: FitSource | Fits,
     out: File | None = None,
     *,
     days: int | None = None,
@@ -72,6 +73,8 @@ def report(
     if out is not None:
         require_page_file(out)
     fitted = load(fit)
+    if isinstance(fitted, Fits):
+        return fitted._report(out, days, title, log, inputs=inputs, truth=truth)
     posterior = fitted._posterior
     future, known = (
         input_series(inputs, posterior.problem.model, posterior.job.tables),

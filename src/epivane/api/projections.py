@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from epivane.fitting.ensemble import Ensemble
     from epivane.report.chart import Chart
     from epivane.workflows.prospect import Prospect
+    from epivane.workflows.submission import Submission
 
 Levels = str | float | Sequence[float] | None
 _MOST_ROWS = 5_000_000
@@ -38,10 +39,16 @@ def quantile_levels(given: Levels) -> tuple[float, ...] | None:
     return levels
 
 
+def require_rows(rows: int) -> None:
+    if rows > _MOST_ROWS:
+        raise EpivaneError(f"The table would have {rows:,} rows, and the limit is {_MOST_ROWS:,}. Use fewer --draws.")
+
+
 class Projection(Answer, Drawable):
     """A forecast or a simulation: the command's JSON document as a mapping, with the draws behind it."""
 
     _kinds = TIME_KINDS
+    _submission: Submission | None = None  # set when the forecast was made for a hub
 
     def __init__(
         self,
@@ -73,10 +80,7 @@ class Projection(Answer, Drawable):
         """The same frame with a row for each draw. A draw's number is the same in every series and scenario."""
         self._require_whole_draws()
         kept = [x for each in self._prospect.variants for x in each.courses.values()]
-        if (rows := sum(x.draws.size for x in kept if self._with_paths or x.kind == "stream")) > _MOST_ROWS:
-            raise EpivaneError(
-                f"The table would have {rows:,} rows, and the limit is {_MOST_ROWS:,}. Use fewer --draws."
-            )
+        require_rows(sum(x.draws.size for x in kept if self._with_paths or x.kind == "stream"))
         return self._frame(None)
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
@@ -87,6 +91,9 @@ class Projection(Answer, Drawable):
         if request.kind == "trajectories":
             self._require_whole_draws()
         return prospect_chart(self._prospect, self._ensemble, request)
+
+    def _prospects(self) -> Iterator[tuple[str, Prospect]]:
+        yield "", self._prospect
 
     def _require_whole_draws(self) -> None:
         if not self._prospect.whole_draws:
@@ -136,7 +143,25 @@ def _parquet(projection: Projection) -> bytes:
     return content.getvalue()
 
 
-FORMATS: dict[str, Callable[[Projection], bytes]] = {"table": _text, "csv": _csv, "parquet": _parquet, "json": _json}
+def _hubverse(projection: Projection) -> bytes:
+    from epivane.data.writing import rows_text
+    from epivane.workflows.hubverse import Hub
+    from epivane.workflows.submission import Submission
+
+    if (submission := projection._submission) is None:
+        submission = Submission(Hub())
+        for place, prospect in projection._prospects():
+            submission.add(prospect, place)
+    return rows_text(submission.table()[0]).encode()
+
+
+FORMATS: dict[str, Callable[[Projection], bytes]] = {
+    "table": _text,
+    "csv": _csv,
+    "parquet": _parquet,
+    "json": _json,
+    "hubverse": _hubverse,
+}
 _ENDINGS = {".txt": "table", ".csv": "csv", ".parquet": "parquet", ".json": "json"}
 
 

@@ -7,7 +7,7 @@ import typer
 from epivane.cli.fitting import FIT_FLAGS
 from epivane.cli.flags import Flag, panel, with_flags
 from epivane.cli.forecasting import POOLING_FLAGS
-from epivane.cli.many import AHEAD_FLAGS, HUB_FLAGS, PLACE_FLAGS, RUNNER_FLAGS, conclude, warnings_in_answer
+from epivane.cli.many import AHEAD_FLAGS, HUB_FLAGS, PLACE_FLAGS, RUNNER_FLAGS, conclude, models_and_data, quietly
 from epivane.cli.output import AsJson
 
 Files = Annotated[
@@ -43,9 +43,8 @@ def backtest(files: Files, options: dict[str, Any], as_json: AsJson = False) -> 
     """Forecast from past dates, and score the forecasts against what happened and a flat baseline."""
     from epivane.api.backtesting import backtest as run
 
-    models = [files[0], *(each for each in files[1:] if each.lower().endswith(".epi"))]
-    with warnings_in_answer():
-        answer = run(models, [each for each in files[1:] if not each.lower().endswith(".epi")], **options)
+    with quietly():
+        answer = run(*models_and_data(files), **options)
     conclude(
         answer, as_json, [f"The {what} are in {options[key]}." for key, what in _WRITTEN.items() if key in options]
     )

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from epivane.api.drawing import FIT_KINDS
+from epivane.api.drawing import FIT_KINDS, PLACE_KINDS
 from epivane.cli.flags import DATA_FLAGS, Flag, panel, with_flags
+from epivane.cli.many import PLACE_FLAGS, RUNNER_FLAGS
 from epivane.cli.output import AsJson, finish, show, tell
 from epivane.cli.plots import Plots, plot_flags
 
@@ -40,13 +41,15 @@ def check(model: ModelFile, options: dict[str, Any], files: MaybeDataFiles = Non
     show(check_model(model, files, **options), as_json)
 
 
-@with_flags(options=FIT_FLAGS, drawing=plot_flags(FIT_KINDS))
+@with_flags(options=FIT_FLAGS + PLACE_FLAGS + RUNNER_FLAGS, drawing=plot_flags(FIT_KINDS))
 def fit(
     model: ModelFile,
     files: DataFiles,
     options: dict[str, Any],
     drawing: dict[str, Any],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the result.")] = Path("fit.nc"),
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write the result. Default: fit.nc; with --by, fits/.")
+    ] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the report, as .html.")] = None,
     paths: WithPaths = False,
     as_json: AsJson = False,
@@ -55,11 +58,13 @@ def fit(
     from epivane.api import plotting
     from epivane.api.fitting import run_job
     from epivane.api.jobs import Recipe
+    from epivane.api.places import fit_by, wants_places
 
-    plots = Plots(drawing, FIT_KINDS)
+    many = wants_places(options)
+    plots, out = Plots(drawing, PLACE_KINDS if many else FIT_KINDS), out or Path("fits" if many else "fit.nc")
     if report:
         plotting.require_page_file(report)
-    result = run_job(Recipe.of(model, files, options).job(), out)
+    result = fit_by(model, files, out, options) if many else run_job(Recipe.of(model, files, options).job(), out)
     answer = result.summary(paths)
     tell([*answer["notes"], f"The result is in {out}."], answer["warnings"])
     show(answer, as_json)

@@ -1,22 +1,28 @@
 """epivane simulate and forecast"""
 
 import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from epivane.api.drawing import TIME_KINDS
-from epivane.cli.fitting import SET_FLAGS, MaybeDataFiles
+from epivane.cli.fitting import CAVEAT_FLAGS, SAMPLING_FLAGS, SET_FLAGS, MaybeDataFiles
 from epivane.cli.flags import DATA_FLAGS, Flag, panel, with_flags
+from epivane.cli.many import (
+    AHEAD_FLAGS,
+    PLACE_FLAGS,
+    RELEASE_FLAGS,
+    RUNNER_FLAGS,
+    SUBMISSION_FLAGS,
+    models_and_data,
+    quietly,
+)
 from epivane.cli.output import AsJson, finish, tell
 from epivane.cli.plots import Plots, plot_flags
-from epivane.errors import EpivaneError, EpivaneWarning
+from epivane.errors import EpivaneError
 
-Format = Annotated[str | None, typer.Option("--format", metavar="NAME", help="table, csv, parquet or json.")]
+Format = Annotated[str | None, typer.Option("--format", metavar="NAME", help="table, csv, parquet, json or hubverse.")]
 
 QUESTION_FLAGS = panel(
     "Questions",
@@ -55,14 +61,27 @@ def simulate(
     from epivane.api.simulating import simulate as run
 
     format, plots = _format(format, as_json, None), Plots(drawing, TIME_KINDS)
-    with _quietly():
+    with quietly():
         result = run(model, files, days=days, out=out, **options)
     _deliver(result, format, None, plots)
 
 
-@with_flags(options=QUESTION_FLAGS + POOLING_FLAGS, drawing=plot_flags(TIME_KINDS))
+_FITTING_FLAGS = (
+    *panel("Fitting first, when given a model and data", *SET_FLAGS, *CAVEAT_FLAGS, *RELEASE_FLAGS, *AHEAD_FLAGS),
+    *(
+        each
+        for each in PLACE_FLAGS + RUNNER_FLAGS + DATA_FLAGS + SAMPLING_FLAGS
+        if each.keyword not in ("draws", "seed")
+    ),
+)
+
+
+@with_flags(options=QUESTION_FLAGS + POOLING_FLAGS + SUBMISSION_FLAGS + _FITTING_FLAGS, drawing=plot_flags(TIME_KINDS))
 def forecast(
-    fits: Annotated[list[Path], typer.Argument(metavar="FIT...", help="Results of 'epivane fit'.")],
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="FIT... | MODEL... DATA...", help="Results of 'epivane fit', or models and data."),
+    ],
     options: dict[str, Any],
     drawing: dict[str, Any],
     days: Annotated[int, typer.Option(metavar="N", help="Days past the last row of the data.")] = 28,
@@ -73,9 +92,11 @@ def forecast(
     """Carry a fit on past its data, answer questions and compare scenarios."""
     from epivane.api.forecasting import forecast as run
 
+    fits, data = models_and_data(files) if files[0].lower().endswith(".epi") and len(files) > 1 else (files, None)
+    format = format or ("hubverse" if "tasks" in options else None)
     written, plots = _format(format, as_json and out is None, out), Plots(drawing, TIME_KINDS)
-    with _quietly():
-        result = run(fits, days=days, out=out, format=written, **options)
+    with quietly():
+        result = run(fits, data, days=days, out=out, format=written, **options)
     _deliver(result, written if out is None else "json" if as_json else None, out, plots)
 
 
@@ -88,14 +109,6 @@ def _format(format: str | None, as_json: bool, out: Path | None) -> str:
     if format == "parquet" and out is None and sys.stdout.isatty():
         raise EpivaneError("Parquet can't be shown in a terminal. Send it to a file.")
     return format
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The result holds its warnings, which are printed in the command's own way."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EpivaneWarning)
-        yield
 
 
 def _deliver(result: Any, format: str | None, out: Path | None, plots: Plots) -> None:

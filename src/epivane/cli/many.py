@@ -27,10 +27,23 @@ HUB_FLAGS = panel(
     Flag("target", list[str], "The hub's name for a stream.", "[STREAM=]TARGET"),
     Flag("location", str, "The hub's name for the place, when there is only one.", "CODE"),
 )
+SUBMISSION_FLAGS = HUB_FLAGS + panel(
+    "Hubverse format", Flag("reference_date", str, "The round. Default: the end of the first row to come.", "DATE")
+)
+RELEASE_FLAGS = (
+    Flag("as_of", str, "The column of release dates: fit the latest, or that of --reference-date.", "COLUMN"),
+    Flag("window", int, "Fit only the latest days of the data.", "DAYS"),
+)
+
+
+def models_and_data(files: list[str]) -> tuple[list[str], list[str]]:
+    """The first file is a model, and so is any other that ends in .epi."""
+    further = [each for each in files[1:] if each.lower().endswith(".epi")]
+    return [files[0], *further], [each for each in files[1:] if each not in further]
 
 
 @contextmanager
-def warnings_in_answer() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """The answer lists its warnings, so Python need not raise them too."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EpivaneWarning)

@@ -5,7 +5,7 @@ from typing import Any
 from epivane.api.drawing import TRACK_KINDS
 from epivane.cli.fitting import FIT_FLAGS, DataFiles, ModelFile
 from epivane.cli.flags import Flag, panel, with_flags
-from epivane.cli.many import AHEAD_FLAGS, PLACE_FLAGS, RUNNER_FLAGS, conclude, warnings_in_answer
+from epivane.cli.many import AHEAD_FLAGS, PLACE_FLAGS, RUNNER_FLAGS, conclude, quietly
 from epivane.cli.output import AsJson
 from epivane.cli.plots import TRUTH_FLAG, Plots, plot_flags
 
@@ -31,7 +31,7 @@ def track(
     from epivane.api.tracking import track as run
 
     plots = Plots(drawing, TRACK_KINDS)
-    with warnings_in_answer():
+    with quietly():
         answer = run(model, files, **options)
     plots.draw(answer)
     conclude(answer, as_json, [f"The report is in {options.get('report')}."] * ("report" in options))

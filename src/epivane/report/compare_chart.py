@@ -24,7 +24,7 @@ def compare_chart(comparison: Mapping[str, Any]) -> Chart:
 
 def _draw(models: Sequence[Mapping[str, Any]], axes: Any) -> None:
     for row, each in enumerate(models):
-        gap, reach = each["elpd_difference"], each["elpd_difference_se"] * np.array([1, 2])
+        gap, reach = each["elpd_difference"], (each["elpd_difference_se"] or 0) * np.array([1, 2])
         axes.hlines([row, row], gap - reach, gap + reach, style.BLUE, linewidth=[3.5, 1.2])
         axes.plot(
             gap, row, "o", color=style.BLUE, markerfacecolor="white" if each["unreliable"] else None, markersize=8

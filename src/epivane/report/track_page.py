@@ -33,9 +33,13 @@ def _by_place(document: Record) -> dict[str, list[Record]]:
     return places
 
 
+def _stem(name: str) -> str:
+    return name.partition("[")[0].partition(",")[0]
+
+
 def _chosen(panels: Mapping[tuple[str, str], Any], show: Sequence[str], most: int) -> tuple[list[Panel], list[str]]:
     """Panels by place and name; `show` picks by either."""
-    known = {word for place, name in panels for word in (place, name, name.partition("[")[0]) if word}
+    known = {word for place, name in panels for word in (place, name, _stem(name)) if word}
     for word in show:
         if word not in known:
             hint = did_you_mean(word, known) or f" Choose from {listed(sorted(known), 12, 'or')}."
@@ -43,7 +47,7 @@ def _chosen(panels: Mapping[tuple[str, str], Any], show: Sequence[str], most: in
     kept = [
         Panel(": ".join(filter(None, key)), draw)
         for key, draw in panels.items()
-        if not show or {*key, key[1].partition("[")[0]} & set(show)
+        if not show or {*key, _stem(key[1])} & set(show)
     ]
     return kept[:most], [f"These are {most} of {len(kept)} panels: --show chooses."] * (len(kept) > most)
 
@@ -103,13 +107,19 @@ def estimate_chart(
     kept, cut = _chosen(panels, show, most)
     title = {"rt": "Rt on the last day of each fit's data", "peaks": "The peaks, as each fit saw them"}
     notes = ["Medians and 95% intervals, by the last day of the data.", *cut]
-    return Chart(title.get(kind, "The parameters, as each fit saw them"), kept, notes, alerts(document))
+    return Chart(
+        title.get(kind, "The parameters, as each fit saw them"),
+        kept,
+        notes,
+        alerts(document),
+        columns=(2 if len(kept) < 8 else 4) if kind == "peaks" else None,
+    )
 
 
 def _estimates(fit: Record, kind: str, peaks: Sequence[str]) -> dict[str, Record]:
     if kind == "peaks":
         return {
-            f"{name}[{part} of the peak]": fit["peaks"][name][part] for name in peaks for part in ("date", "height")
+            f"{name}, {part} of the peak": fit["peaks"][name][part] for name in peaks for part in ("date", "height")
         }
     if kind == "rt":
         return {name: each for name, each in fit["now"].items() if name.partition("[")[0] == "Rt"}
@@ -128,7 +138,7 @@ def _intervals(fits: Sequence[Record], estimates: Sequence[Record], kind: str, n
         style.threshold(axes)
     axes.set_xlim(x[0] - 0.5 - 0.05 * np.ptp(x), x[-1] + 0.5 + 0.05 * np.ptp(x))
     style.time_axis(axes, dated)
-    if name.endswith("[date of the peak]") or isinstance(estimates[-1].get("median"), str):
+    if name.endswith(", date of the peak") or isinstance(estimates[-1].get("median"), str):
         style.time_axis(axes, dated, "y")
     else:
         style.value_axis(axes, log)

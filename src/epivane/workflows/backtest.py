@@ -155,6 +155,6 @@ class Backtest:
             "days": plan.days,
             **self.board.document(plan.dated),
             "weights": self.mixer.document(plan.dated),
-            "notes": notes,
+            "notes": notes + feed.notes(),
             **self.tally.document(caveat, [*feed.warnings(), *sorted(self.warnings), *self.board.warnings()]),
         }

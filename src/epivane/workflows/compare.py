@@ -83,7 +83,7 @@ def _require_pointwise(name: str, posterior: Posterior) -> None:
         raise EpivaneError(
             f"{name} has no pointwise likelihood, so no row can be left out of it: under 'dynamics binomial', events "
             "that the data don't count join all the rows into one likelihood. Compare forecasts with "
-            "'epivane backtest', or compare the models under 'dynamics ode'."
+            "--future DAYS, or compare the models under 'dynamics ode'."
         )
     if (count := posterior.ensemble.count) < _FEWEST_DRAWS:
         raise EpivaneError(f"{name} has {count} draws, and leaving rows out needs {_FEWEST_DRAWS}. Use more --draws.")

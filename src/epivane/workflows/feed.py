@@ -73,6 +73,11 @@ class Feed:
         names = [] if self.as_of is None else self.loader.distinct(self.as_of)
         return dict(sorted((day_of(name, f"--as-of {self.as_of}"), name) for name in names))
 
+    def notes(self) -> list[str]:
+        rows = (each for places in self.constants.values() for each in places.values() if not isinstance(each, str))
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        return [f"Each place has its own {listed(names, 20)}, from --constants."] * bool(names)
+
     def warnings(self) -> list[str]:
         found = [warning for column in (self.by, self.as_of) if column for warning in self.loader.unlabelled(column)]
         if self.as_of and (lacking := self.loader.lacking(self.as_of)):

@@ -34,7 +34,13 @@ def usual_first(ends: Sequence[int], window: int | None) -> int:
 
 
 def rounds_of(
-    feed: Feed, every: int | None, first: Any, last: Any, named: Sequence[Any], window: int | None
+    feed: Feed,
+    every: int | None,
+    first: Any,
+    last: Any,
+    named: Sequence[Any],
+    window: int | None,
+    flag: str = "--round",
 ) -> tuple[list[int], bool]:
     """The rounds' days, and whether they are dates. A round is a release, or else the end of a row."""
     if feed.as_of:
@@ -48,7 +54,7 @@ def rounds_of(
     if named:
         if (every, first, last) != (None, None, None):
             raise EpivaneError("--round names the rounds itself, so leave out --every, --first and --last.")
-        return sorted({_named(possible, day_of(each, "--round", dated), dated) for each in named}), dated
+        return sorted({_named(possible, day_of(each, flag, dated), dated, flag) for each in named}), dated
     if first is not None:
         start = day_of(first, "--first", dated)
         start = next((day for day in possible if day >= start), start)
@@ -64,8 +70,8 @@ def rounds_of(
     return [day for day in days if day <= stop], dated
 
 
-def _named(possible: Sequence[int], day: int, dated: bool) -> int:
+def _named(possible: Sequence[int], day: int, dated: bool, flag: str) -> int:
     if day not in possible:
         near = [day_text(each, dated) for each in sorted(sorted(possible, key=lambda other: abs(other - day))[:2])]
-        raise EpivaneError(f"--round: no release or row is dated {day_text(day, dated)}. The nearest: {listed(near)}.")
+        raise EpivaneError(f"{flag}: no release or row is dated {day_text(day, dated)}. The nearest: {listed(near)}.")
     return day

@@ -30,11 +30,11 @@ class Tally:
         for warning in done.warnings:
             self._warnings.setdefault(warning, []).append(done.name)
 
-    def require_any(self) -> None:
+    def require_any(self, what: str = "fits") -> None:
         """When nothing could be fitted, the input is at fault."""
         if self.failed and not self.made + self.reused:
             name = min(self.failed)
-            lead = f"None of the {len(self.failed):,} fits could be made. " * (len(self.failed) > 1)
+            lead = f"None of the {len(self.failed):,} {what} could be made. " * (len(self.failed) > 1)
             raise EpivaneError(f"{lead}{name}: {self.failed[name]}")
 
     def document(self, caveat: str, warnings: list[str]) -> dict[str, Any]:

@@ -129,7 +129,7 @@ class Tracking:
             "window": self.window,
             "carry": list(self.carry),
             "fits": fits,
-            "notes": list(self._notes()),
+            "notes": [*self._notes(), *self.feed.notes()],
             **self.tally.document(job.caveat, self.feed.warnings()),
         }
 
