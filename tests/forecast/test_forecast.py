@@ -196,6 +196,11 @@ def test_a_caveat_and_a_failure_to_converge_reach_every_output(cli, samples, tmp
             assert status == 3 and "Made up." in out and "did not converge" in out and "Do not trust" in err
 
 
+def test_the_fit_is_never_overwritten(cli, flu, tmp_path):
+    epivane.load(flu).save(path := tmp_path / "fit.nc")
+    assert "would replace" in cli("forecast", path, "--out", path, "--format", "csv")[2]
+
+
 def test_a_fit_takes_no_set_or_data(cli, flu, samples):
     assert "takes no --set" in cli("simulate", flu, "--set", "beta=2")[2]
     assert "takes no data" in cli("simulate", flu, samples / "school-flu.csv")[2]

@@ -82,6 +82,12 @@ def test_undefined_values_of_a_stream_are_reported():
         epivane.simulate("m ~ Normal(2, 1)\nobserve y ~ Poisson(m - t / 5)\n", days=5)
 
 
+def test_prior_draws_that_were_replaced_are_reported():
+    with pytest.warns(epivane.EpivaneWarning, match=r"About [3-6]\d% of the priors' draws reach a negative"):
+        result = epivane.simulate(SIR, set="gamma ~ Normal(0, 0.1)", days=5, ask="gamma > 0")
+    assert result["answers"][0]["probability"] == 1
+
+
 def test_streams_take_the_rows_of_the_data_and_keep_their_cadence():
     result = epivane.simulate(POISSON, frame("2020-03-07", "7D", cases=[120, 500, 230]), days=36, draws=2, paths=True)
     table = result.quantiles(0.5).set_index(["kind", "name"]).sort_index()

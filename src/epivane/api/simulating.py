@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from epivane.api.answers import Fit, posterior_of
-from epivane.api.forecasting import Questions, Scenarios, input_series, queries_of, require_whole, warned
+from epivane.api.forecasting import Questions, Scenarios, input_series, is_among, queries_of, require_whole, warned
 from epivane.api.jobs import Changes, ModelSource, Recipe, sources_of
 from epivane.api.projections import Levels, Projection, quantile_levels
 from epivane.data.options import DataKeywords, DataOptions, flag_of
@@ -88,9 +88,8 @@ def _require_data_file(out: str | os.PathLike[str], data: Any, inputs: Any, scen
         raise EpivaneError("--out writes one set of data, so it takes no --scenario. Use --set, or --format csv.")
     if Path(out).suffix.lower() in (".nc", ".epi", ".json", ".parquet", ".xlsx"):
         raise EpivaneError(f"--out writes simulated data as CSV, and {out} names another kind of file. End it in .csv.")
-    for source in (*sources_of(data), *sources_of(inputs)):
-        if isinstance(source, str | os.PathLike) and Path(source).resolve() == Path(out).resolve():
-            raise EpivaneError(f"--out would replace the real data in {out} with simulated ones. Choose another name.")
+    if is_among(out, [*sources_of(data), *sources_of(inputs)]):
+        raise EpivaneError(f"--out would replace the real data in {out} with simulated ones. Choose another name.")
 
 
 def _job(recipe: Recipe, inputs: Any) -> Job:

@@ -145,11 +145,12 @@ def explore(ensembles: dict[Scenario, Ensemble], job: Job, queries: Queries, spa
         for scenario, each in ensembles.items()
     )
     problem = ensembles[variants[0].scenario].problem
-    notes = [note for each in questions[variants[0].scenario] for note in each.notes]
+    notes = []
     for (kind, name), course in variants[0].courses.items():
         if kind == "stream" and not len(course.rows):
             notes.append(f"No row of {name} ends in these {len(span)} days. Ask for more --days to see it.")
-    warnings = tuple(warning for each in variants for warning in _doubts(each))
+    warnings = tuple(warning for each in questions[variants[0].scenario] for warning in each.warnings)
+    warnings += tuple(warning for each in variants for warning in _doubts(each))
     steps = ensembles[variants[0].scenario].steps
     if problem.model.dynamics == "ode" and steps >= LADDER[-1] / 2 and steps > (problem.model.steps or 0):
         cause = f"Some rates are so fast that {steps} solver steps a day may be too few"

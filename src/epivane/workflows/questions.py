@@ -68,7 +68,7 @@ class Question:
         self._node = self._asking.node(rename(expression, live_names(problem.model)))
         self._kind = _kind(expression, Kinds(problem.model))
         self._day = int(self._asking.days_of(self._node, expression)[-1]) if problem.is_series(self._node) else None
-        self.notes = [f"{self.words}: {note}" for note in self._asking.notes]
+        self.warnings = [f"{self.words}: {each}" for each in self._asking.warnings]
 
     def read(self, paths: Paths, key: Key) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -112,7 +112,7 @@ class _Asking(Lowering):
         self.streams = {each.name: each for each in problem.streams if each.name not in self.taken}
         self.offset = 0 if problem.calendar.dated else problem.calendar.start  # days go by the data's own numbers
         self.steps: dict[int, Step] = {}
-        self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.totals: set[int] = set()  # the leaves of cumulative()
         self._rows: dict[int, np.ndarray] = {}  # the days on which a stream's leaf has a value
         self._leaves: dict[Expression, int] = {}
@@ -216,7 +216,8 @@ class _Asking(Lowering):
         node = self.node(argument := call.args[0])
         days = self.days_of(node, call)
         if isinstance(argument, Name) and (stream := self.streams.get(argument.name)) and not stream.is_count:
-            self.notes.append(f"{stream.name} is a level, so this adds up its readings and counts nobody's arrival.")
+            cause = f"{stream.name} is a level, so this adds up its readings, as for bed-days"
+            self.warnings.append(f"{cause}. If it is a running total, ask for '{stream.name}' itself.")
 
         def step(paths: Paths, _: Key) -> np.ndarray:
             series = np.zeros((paths.days + 1, *self.graph.shape(self.graph[node].axes), paths.count))

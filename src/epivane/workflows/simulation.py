@@ -16,6 +16,7 @@ from epivane.data.series import Series
 from epivane.errors import EpivaneError
 from epivane.fitting.ensemble import Ensemble, from_prior, problem_of
 from epivane.fitting.fit import Posterior
+from epivane.graph.draws import prior_draws
 from epivane.workflows.estimates import quantiles
 from epivane.workflows.forecasting import of_fit
 from epivane.workflows.future_inputs import with_future_inputs
@@ -45,6 +46,9 @@ def simulate_job(
     notes, warnings = [note for note in problem.notes if problem.observed], list(problem.warnings)
     if ensemble.count < count:
         warnings.append(f"Only {ensemble.count:,} draws could be made, since nearly all have a negative rate or size.")
+    elif (lost := _share_replaced(ensemble, stop)) >= 0.01:
+        cause = f"About {lost:.0%} of the priors' draws reach a negative or undefined rate or size"
+        warnings.append(f"{cause}, and were replaced by others. Bound the priors, as with lower=0.")
     checks = dict(_against_data(prospect))
     warnings += [each["message"] for each in checks.values() if each["conflict"]]
     source = "the priors" if problem.unknowns else "fixed values"
@@ -78,6 +82,16 @@ def _run(ensemble: Ensemble, job: Job, queries: Queries, stop: int) -> Prospect:
         scenario.name: found for scenario, each in ensembles.items() if (found := outbreak_figures(each, stop))
     }
     return replace(prospect, extras={"outbreaks": outbreaks} if outbreaks else {})
+
+
+def _share_replaced(ensemble: Ensemble, stop: int) -> float:
+    """Estimated from a fresh sample of the priors."""
+    problem, count = ensemble.problem, 300
+    if not problem.unknowns:
+        return 0.0
+    draws = prior_draws(problem.graph, problem.unknowns, stop, count, (*ensemble.key, "unchecked"))
+    found = replace(ensemble, draws=draws, count=count).collect(lambda paths, _: {"valid": paths.valid}, stop)
+    return 1 - float(found["valid"].mean())
 
 
 def _length_of_inputs(job: Job) -> int | None:
