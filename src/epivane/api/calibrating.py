@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from epivane.api.answers import Answer
 from epivane.api.drawing import CALIBRATION_KINDS, Drawable, PlotRequest
 from epivane.api.jobs import FitKeywords, ModelSource, Recipe
-from epivane.api.progress import progress_bar
+from epivane.api.many import runner_of
 from epivane.errors import EpivaneError, EpivaneWarning
 
 if TYPE_CHECKING:
@@ -60,7 +60,6 @@ def calibration(recipe: Recipe, datasets: int, days: int | None, **running: Any)
     from epivane.api.forecasting import require_whole
     from epivane.report.calibration_text import calibration_blocks
     from epivane.workflows.calibration import FEWEST_DATA_SETS, calibrate_job
-    from epivane.workflows.runner import Runner
 
     require_whole(days=days)
     if not (isinstance(datasets, numbers.Integral) and FEWEST_DATA_SETS <= int(datasets) <= _MOST_DATA_SETS):
@@ -70,8 +69,8 @@ def calibration(recipe: Recipe, datasets: int, days: int | None, **running: Any)
     if not recipe.sources:
         _require_design(recipe, days)
     job = replace(recipe, sampling={"draws": _USUAL_DRAWS} | recipe.sampling).job()
-    with progress_bar() as progress:
-        document = calibrate_job(job, int(datasets), days, Runner(progress=progress, **running))
+    with runner_of(running) as runner:
+        document = calibrate_job(job, int(datasets), days, runner)
     return Calibration(document, calibration_blocks(document))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import reduce
 
+from epivane.errors import listed
 from epivane.model.expressions import Call, Expression, Name, Number, rewrite, text
 from epivane.model.model import Definition, Model, Stream
 from epivane.model.transmission import transmission
@@ -30,7 +31,13 @@ class Fixes:
         return name
 
     def _observe(self, likelihood: Call) -> str:
-        return f"observe {_declared(self.stream)} ~ {text(likelihood)}"
+        """A prior that nothing uses is an error, so the line says which it leaves idle."""
+        model, old = self.model, self.stream.likelihood
+        kept = (likelihood, *(each for each in model.expressions() if each is not old))
+        idle = model.names_reached(old).difference(*map(model.names_reached, kept))
+        names = [name for prior in model.priors for name in prior.names if name in idle]
+        note = f"  # and remove the prior of {listed(names)}" * bool(names)
+        return f"observe {_declared(self.stream)} ~ {text(likelihood)}{note}"
 
     def _changed(self, old: Expression, new: Expression) -> Call:
         call = self.stream.likelihood

@@ -46,7 +46,9 @@ class _StreamCheck:
         tail, outliers = self._low_tail(), self._outliers()
         weekday = self._weekday()
         runs = self._autocorrelation()
-        spread = None if runs or weekday else self._spread()
+        spread = None if runs or weekday else self._too_narrow()
+        # Any of the others inflates a learned spread, which makes the remaining rows look too tame.
+        spread = spread if spread or tail or outliers or runs or weekday else self._too_wide()
         yield from (each for each in (tail, runs, weekday, spread, outliers) if each)
 
     def _finding(self, concern: Concern, message: str, fix: Sequence[str], **details: object) -> Finding:
@@ -83,7 +85,7 @@ class _StreamCheck:
         )
         return self._finding(Concern.AUTOCORRELATION, message, self.fixes.drift(), correlation=found.size)
 
-    def _spread(self) -> Finding | None:
+    def _too_narrow(self) -> Finding | None:
         if coverage := self._coverage():
             message = (
                 f"The values of {self.name} scatter more than the model allows.{coverage} With too little dispersion, "
@@ -91,6 +93,9 @@ class _StreamCheck:
             )
             share = 1 - patterns.too_narrow(self.scores).size
             return self._finding(Concern.TOO_NARROW, message, self.fixes.free_spread(), coverage=share)
+        return None
+
+    def _too_wide(self) -> Finding | None:
         found = patterns.too_wide(self.scores)
         if found.chance >= self.level / 2 or found.size > _MOST_SPREAD:
             return None

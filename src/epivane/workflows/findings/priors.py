@@ -17,6 +17,8 @@ from epivane.workflows.findings.sensitivity import SENSITIVE, power_sensitivity
 _MOSTLY = 0.7  # the share of a variance that the priors must supply
 _CONFLICT_LEVEL = 0.02  # the chance of a false conflict, over all the parameters
 _PRIOR_DRAWS = 1000
+# A median's distance from a bound, in sds. It is 1.1 if the likelihood peaks at the bound, and 0.7 if far past it.
+_NEAR, _PILED = 1.5, 0.85
 
 
 def contraction(parameter: Parameter) -> float:
@@ -93,7 +95,12 @@ def prior_conflicts(evidence: Evidence) -> Iterator[Finding]:
     """
     parameters = evidence.parameters
     limit = -ndtri(_CONFLICT_LEVEL / 2 / max(1, len(parameters)))
-    far = [each for each in parameters if abs(each.scores.mean()) > limit * np.sqrt(max(contraction(each), 0.6))]
+    far = [
+        each
+        for each in parameters
+        if abs(each.scores.mean()) > limit * np.sqrt(max(contraction(each), 0.6))
+        or (contraction(each) > 0.6 and _pressed_bound(evidence, each, _PILED) is not None)
+    ]
     far.sort(key=lambda each: -abs(each.scores.mean()))
     told = {each: words for each in far if (words := _disagreement(evidence, each))}
     if not told:
@@ -113,13 +120,13 @@ def _is_pulled(evidence: Evidence, parameter: Parameter) -> bool:
     return pressed or power_sensitivity(parameter.draws, parameter.log_prior) >= SENSITIVE
 
 
-def _pressed_bound(evidence: Evidence, parameter: Parameter) -> float | None:
+def _pressed_bound(evidence: Evidence, parameter: Parameter, within: float = _NEAR) -> float | None:
     """The end of its prior at which the draws pile up. Zero doesn't count, since nothing could lie past it."""
     if not isinstance(unknown := parameter.unknown, Plain):
         return None
     end = evidence.values[unknown.args[-2 if parameter.scores.mean() > 0 else -3]]
     bound = float(np.broadcast_to(end, (*evidence.problem.graph.shape(unknown.axes), 1)).flat[parameter.position])
-    return bound if bound and abs(np.median(parameter.draws) - bound) < 1.5 * parameter.draws.std() else None
+    return bound if bound and abs(np.median(parameter.draws) - bound) < within * parameter.draws.std() else None
 
 
 def _disagreement(evidence: Evidence, parameter: Parameter) -> str:

@@ -80,7 +80,8 @@ def _from_likelihood(evidence: Evidence, parameters: Sequence[Parameter]) -> Inf
     cells = np.concatenate([each.reshape(-1, _POINTS, width) for each in found.values()])
     values = np.stack([each.draws[points] for each in parameters], 1)
     slopes = np.stack([_slopes(each, x) for each, x in zip(parameters, values.T, strict=True)], 1)
-    gradients = np.nan_to_num((cells[..., 1:] - cells[..., :1]) * slopes / steps, posinf=0, neginf=0)
+    gradients = (cells[..., 1:] - cells[..., :1]) * slopes / steps
+    gradients = np.where(np.abs(gradients) < 1e30, gradients, 0)  # a missing cell, or a step out of bounds
     # One cell that happens to lie on its prediction has no gradient, so each takes its typical size over the points.
     sizes = np.linalg.norm(gradients, axis=-1, keepdims=True)
     gradients = np.nan_to_num(gradients / sizes * np.sqrt((sizes**2).mean(1, keepdims=True)))
