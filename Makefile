@@ -7,7 +7,7 @@ PYTEST := $(BIN)/python -m pytest
 .PHONY: demo test quick lint references calibrate bench flusight pins clean
 
 demo: $(READY)
-	$(BIN)/epivane example school-flu build/demo --report
+	$(BIN)/epivane example school-flu --folder build/demo --report
 
 test: lint
 	$(PYTEST) -n 2 -m "not long"
