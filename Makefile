@@ -29,6 +29,11 @@ calibrate: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m bench --setup
+	$(BIN)/python -m bench.scaling
+	$(BIN)/python -m bench.places
+
+flusight: $(READY)
+	$(BIN)/python -m bench.flusight
 
 pins: $(READY)
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --extra dev pyproject.toml -o requirements.txt

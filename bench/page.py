@@ -15,6 +15,10 @@ def rewrite() -> None:
     }
     sections = {kind: tables.figures(runs, kind) for kind in records.KINDS}
     sections |= {"targets": tables.targets(runs), "failures": tables.failures(runs), "versions": tables.versions(runs)}
+    fill(sections)
+
+
+def fill(sections: dict[str, str]) -> None:
     text = PAGE.read_text()
     for name, table in sections.items():
         opening, closing = f"<!-- bench:{name} -->", f"<!-- /bench:{name} -->"

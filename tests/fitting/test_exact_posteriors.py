@@ -51,12 +51,12 @@ def test_pooled_means_with_weak_and_strong_data():
 TWO_MODES = "x ~ Normal(0.1, 1)\nobserve y ~ Normal(x ^ 2, 0.1)"
 
 
-def test_separate_modes_get_their_weights():
-    fit = epivane.fit(TWO_MODES, pd.DataFrame({"day": [0], "y": [4.0]}))
+@pytest.mark.parametrize("seed", range(3))
+def test_separate_modes_get_their_weights(seed):
+    fit = epivane.fit(TWO_MODES, pd.DataFrame({"day": [0], "y": [4.0]}), seed=seed)
     grid = np.linspace(-3, 3, 60_000)
     density = stats.norm(0.1, 1).pdf(grid) * stats.norm(grid**2, 0.1).pdf(4)
     assert fit.converged
-    assert fit.summary()["sampler"]["name"] == "smc"
     assert_share(fit.tree.posterior["x"].values > 0, density[grid > 0].sum() / density.sum())
 
 

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -80,12 +81,10 @@ def test_wide_priors_converge_to_the_same_place():
     assert summary["parameters"]["R0"]["median"] == pytest.approx(3.2, abs=0.1)
 
 
-@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs a way to limit a process to one core")
+@pytest.mark.skipif(not shutil.which("taskset"), reason="needs a way to limit a process to one core")
 def test_one_core_gives_the_draws_of_two(tmp_path):
-    def one_core():
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-
-    subprocess.run([*COMMAND, "--out", tmp_path / "one.nc"], check=True, capture_output=True, preexec_fn=one_core)
+    core = str(min(os.sched_getaffinity(0)))
+    subprocess.run(["taskset", "-c", core, *COMMAND, "--out", tmp_path / "one.nc"], check=True, capture_output=True)
     one, two = (epivane.load(path).tree for path in (tmp_path / "one.nc", fitted(*SCHOOL)))
     np.testing.assert_array_equal(one.posterior["beta"], two.posterior["beta"])
     np.testing.assert_array_equal(one.posterior_predictive["in_bed"], two.posterior_predictive["in_bed"])
@@ -96,13 +95,12 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_the_old_file(tmp_path):
     out = tmp_path / "fit.nc"
     out.write_text("earlier")
     screen, terminal = pty.openpty()
-    command = [*COMMAND, "--thin", "100000", "--out", out]
-    with subprocess.Popen(
-        command,
-        stderr=terminal,
-        env=os.environ | {"TERM": "xterm"},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    # A test runner in the background ignores Ctrl-C, and its children would inherit that.
+    start = (
+        "import signal, epivane.cli.app as app; signal.signal(signal.SIGINT, signal.default_int_handler); app.main()"
+    )
+    command = [sys.executable, "-c", start, *COMMAND[3:], "--thin", "100000", "--out", out]
+    with subprocess.Popen(command, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(terminal)
         try:
             shown = b""

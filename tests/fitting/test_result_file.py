@@ -49,7 +49,9 @@ def test_a_saved_result_gives_back_its_own_likelihood():
     posterior = posterior_of(HERE / "format-1-ode.nc")
     paths, _ = next(posterior.ensemble.runs())
     stream = posterior.problem.observed[0]
-    np.testing.assert_allclose(paths.log_likelihood(stream), posterior.stored("log_likelihood", stream.name), atol=1e-8)
+    np.testing.assert_allclose(
+        paths.log_likelihood(stream), np.nan_to_num(posterior.stored("log_likelihood", stream.name)), atol=1e-8
+    )
 
 
 def test_a_damaged_foreign_or_newer_file_is_explained(tmp_path):

@@ -18,7 +18,7 @@ from epivane.engine.exact import known_trajectory
 from epivane.engine.space import Space
 from epivane.errors import EpivaneError, ModelError
 from epivane.fitting.ensemble import Ensemble, from_prior, problem_of
-from epivane.fitting.impossible import explain_no_start
+from epivane.fitting.impossible import explain_no_start, require_possible
 from epivane.fitting.mistakes import likely_mistakes
 from epivane.fitting.storing import engine_array, restored_ensemble, stored_groups
 from epivane.fitting.verdict import Outcome
@@ -133,6 +133,8 @@ def _sample(problem: Problem, job: Job, watch: Watch, room: int) -> Outcome:
         return fit_by_particles(problem, job, watch)
     if sampler == "particles":
         raise EpivaneError("--sampler particles is for 'dynamics binomial'. Leave the flag out, or use smc.")
+    if known is not None:
+        require_possible(problem, known)
     outcome = SmoothFit(problem, job.settings, watch, _guesses(problem, job), room).run()
     if known is None:
         return outcome

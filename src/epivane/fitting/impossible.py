@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from epivane.binding.problem import BoundStream
-from epivane.engine.paths import Paths
+from epivane.binding.problem import BoundStream, Problem
+from epivane.engine.exact import counting_streams
+from epivane.engine.paths import Paths, Trajectory
+from epivane.errors import ModelError
 from epivane.maths.families import FAMILIES
 
 
@@ -70,9 +72,25 @@ def explain_no_start(paths: Paths) -> str:
     if not valid[(0, *cell[1:])].any():
         hint = "Its arguments are out of range there, such as a spread of 0 or a negative mean; add a small constant."
         return impossible_row(stream, row, hint)
-    return impossible_row(
-        stream, row, "If its mean is 0 there, move 'start' earlier or add a small constant to the mean."
-    )
+    if stream.family in ("=", "Binomial", "BetaBinomial"):
+        return impossible_row(stream, row, "Check the value, or use a wider likelihood, such as NegativeBinomial.")
+    hint = "If its mean is 0 there, move 'start' earlier or add a small constant to the mean."
+    return impossible_row(stream, row, hint)
+
+
+def require_possible(problem: Problem, known: Trajectory) -> None:
+    """When the data count every flow, refuse a day on which more leave a compartment than it holds."""
+    streams, found = counting_streams(problem), []
+    for name in problem.initial:
+        ways = [flow.name for flow in problem.model.flows if flow.source == name]
+        short = sum((known.series[way][1:] for way in ways), np.float64(0)) > known.series[name][:-1]
+        if short.any():
+            found.append((int(np.argwhere(short)[0][0]), name, ways))
+    if found:
+        day, name, ways = min(found)
+        stream = streams[max(ways, key=lambda way: known.series[way][day + 1].sum())]
+        hint = f"More would leave {name} than the earlier rows put there. Check them, or use a wider likelihood."
+        raise ModelError(impossible_row(stream, day, hint))
 
 
 def impossible_row(stream: BoundStream, row: int, hint: str) -> str:

@@ -18,7 +18,7 @@ from epivane.inference.gradients import Gradients
 from epivane.inference.metropolis import MOST_THIN, Metropolis
 from epivane.inference.nuts import Nuts
 from epivane.inference.sample import Sample
-from epivane.inference.search import Mode, near_modes
+from epivane.inference.search import Mode, near_modes, weights
 from epivane.inference.smc import tempered_smc
 from epivane.inference.watch import Watch
 
@@ -54,7 +54,7 @@ class SmoothFit:
         for attempt in range(3):
             self.density, steps = start.density, start.density.steps
             outcome = self._sample(start.modes)
-            points = Space(self.problem, self.problem.days).points(outcome.draws, outcome.sample.points[..., 0].size)
+            points = self._points(outcome)
             points = points[:: 1 + len(points) // _CHECKED]
             if (needed := steps_needed(self.density, points, TOLERANCE)) == steps:
                 break
@@ -72,10 +72,28 @@ class SmoothFit:
         if self.settings.sampler == "metropolis":
             return self._metropolis(modes)
         outcome = self._nuts(modes)
+        if self._left_a_mode(outcome, modes):
+            outcome = outcome.faulted("the chains all left a mode that the search found to be weighty")
         if self._final(outcome) or self.settings.sampler == "nuts" or outcome.sample.target.size > SMC_UP_TO:
             return outcome
         self.story.append(f"NUTS did not converge ({outcome.verdict.problems[0]}), so tempered SMC took over.")
         return self._smc(modes)
+
+    def _left_a_mode(self, outcome: Outcome, modes: list[Mode]) -> bool:
+        """Warm-up's long steps can carry every chain into one mode, and then they agree with each other."""
+        weighty = np.array(
+            [mode.laplace.mean for mode, share in zip(modes, weights(modes), strict=True) if share > 0.05]
+        )
+        if len(weighty) < 2 or weighty.shape[1] > SMC_UP_TO or outcome.verdict.problems:
+            return False
+        points = self._points(outcome)
+        offsets, precision = weighty - points.mean(0), np.linalg.pinv(np.atleast_2d(np.cov(points.T)))
+        distances = np.vecdot(offsets @ precision, offsets)
+        return bool(distances.max() > distances.min() + 30 + 3 * weighty.shape[1])
+
+    def _points(self, outcome: Outcome) -> np.ndarray:
+        """The draws in the coordinates of the search."""
+        return Space(self.problem, self.problem.days).points(outcome.draws, outcome.sample.points[..., 0].size)
 
     def _judged(self, sampler: str, sample: Sample) -> Outcome:
         draws = sample.restored()

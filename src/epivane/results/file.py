@@ -81,7 +81,8 @@ def read(path: str | os.PathLike[str]) -> Result:
         near = did_you_mean(path.name, (each.name for each in path.parent.glob("*.nc")))
         raise EpivaneError(f"There is no result {path}.{near or ' Make one with: epivane fit MODEL DATA --out FILE'}")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # Through a Python file, since HDF5 refuses a path that is already open with other locking, as by ArviZ.
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             if (version := int(file.attrs["epivane_format"])) > FORMAT_VERSION:
                 raise EpivaneError(f"{path} has format {version}, from a newer epivane. Upgrade epivane to read it.")
             groups = {
