@@ -140,3 +140,15 @@ def test_a_label_without_a_row_is_no_negative_count(negative):
     problem = bound(model, rows, gaps="zero", negative=negative)
     assert_array_equal(np.squeeze(problem.streams[0].values), [[1, 4], [2, 0], [3, 6]])
     assert not problem.warnings
+
+
+@pytest.mark.parametrize("pattern", ["dense", "apart", "two sides"])
+def test_rt_and_growth_of_many_groups(pattern):
+    names, contacts = list("abcdefgh"), np.random.default_rng(0).random((8, 8)) * 3
+    contacts *= {"dense": 1, "apart": np.eye(8), "two sides": np.add.outer(range(8), range(8)) % 2}[pattern]
+    given = tables(pd.Series(1000.0, names), pd.DataFrame(contacts, names, names))
+    paths = solved(AGED.replace('["10-64"] = 10', " = 1e-3"), 1, **given)
+    r0 = 0.05 / 0.2 * np.linalg.eigvals(contacts).real.max()
+    assert rt(paths, -1) == pytest.approx(r0, rel=1e-5)
+    growth = Derived(paths.problem).series(paths, "growth_rate", np.array([-1]))
+    assert growth.item() == pytest.approx(0.2 * (r0 - 1), rel=1e-5)

@@ -31,6 +31,8 @@ class Generations:
         self.axes = problem.graph.ordered(axis for axis in problem.model.strata if axis not in coupled)
         self._groups = int(np.prod(problem.graph.shape(self._mixed)))
         self._slots = [(name, k) for name in self.transmission.infected for k in range(problem.model.stage_count(name))]
+        rates = [flow.rate for flow in problem.model.flows if flow.name in self.transmission.infections]
+        self._infectious = set().union(*map(problem.model.names_reached, rates))
 
     def rt(self, paths: Paths, times: np.ndarray) -> np.ndarray:
         """At these positions of a series: (times, the model's axes, draws)."""
@@ -115,7 +117,7 @@ class Generations:
         flat = self._flat(nudge, shape)
         slopes = {flow: np.zeros((*flat.shape, len(infected), self._groups)) for flow in self.transmission.infections}
         for i, name in enumerate(infected):
-            for group, chosen in enumerate(np.eye(self._groups)):
+            for group, chosen in enumerate(np.eye(self._groups) if name in self._infectious else ()):
                 more = nudge * chosen.reshape((*self.problem.graph.shape(self._mixed), 1))
                 after = rates({**sizes, name: sizes[name] + more})
                 for flow, slope in slopes.items():
@@ -143,5 +145,21 @@ class Generations:
 
 
 def _leading(matrices: np.ndarray) -> np.ndarray:
-    """The greatest real part of any eigenvalue."""
-    return matrices[:, 0, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices).real.max(1)
+    """The greatest real part of any eigenvalue, of matrices that are negative only on their diagonals.
+
+    A high power of such a matrix, shifted, gives its leading eigenvector sooner than LAPACK gives them all.
+    """
+    size = matrices.shape[1]
+    if size < 6:
+        return matrices[:, 0, 0] if size == 1 else np.linalg.eigvals(matrices).real.max(1)
+    power = matrices - np.minimum(np.einsum("cii->ci", matrices).min(1), 0)[:, None, None] * np.eye(size)
+    for _ in range(3):
+        power /= np.einsum("cij->c", power)[:, None, None]
+        for _ in range(3):
+            power = power @ power
+    vector = power.sum(2) / np.einsum("cij->c", power)[:, None]
+    image = np.einsum("cij,cj->ci", matrices, vector)
+    value = image.sum(1)
+    unsettled = ~(np.abs(image - value[:, None] * vector).sum(1) < 1e-10)
+    value[unsettled] = np.linalg.eigvals(matrices[unsettled]).real.max(1)
+    return value
