@@ -53,11 +53,11 @@ def run_step(plan: Plan, step: Step) -> Answer:
         result = getattr(epivane, step.command)(*step.arguments, **step.options)
     if isinstance(result, Fit):
         return _beside_truth(result.summary(), plan.truth)
-    if isinstance(result, Answer) and step.command != "simulate":
-        return result
-    # What only makes a file for later steps, or for a browser, has nothing worth printing.
-    written = os.fspath(plan.folder / step.options["out"]) if "out" in step.options else None
-    return result if written is None else Answer({"file": written}, [Lines([f"Wrote {written}."])])
+    if "out" in step.options and (step.command == "simulate" or not isinstance(result, Answer)):
+        # Data for a later step, a plot or a page: there is nothing to print but where it is.
+        written = os.fspath(plan.folder / step.options["out"])
+        return Answer({"file": written}, [Lines([f"Wrote {written}."])])
+    return result
 
 
 def _beside_truth(summary: Answer, truth: Mapping[str, Any]) -> Answer:

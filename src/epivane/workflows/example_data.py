@@ -36,7 +36,7 @@ class Source:
 class Copy:
     source: str
     content: bytes
-    caveat: str
+    credit: str  # the publisher and the release
 
 
 def catalogue() -> dict[str, Source]:
@@ -47,7 +47,7 @@ def obtain(names: Sequence[str], folder: Path | None, offer: str) -> Copy:
     """The first of these releases that is to be had. `offer` ends the message when none is."""
     sources = [catalogue()[name] for name in names]
     source, content, release = _downloaded(sources, offer) if folder is None else _found(sources, folder, offer)
-    return Copy(source.name, _labelled(content, source.labels), f"Data: {source.credit}, {release}.")
+    return Copy(source.name, _labelled(content, source.labels), f"{source.credit}, {release}")
 
 
 def _found(sources: Sequence[Source], folder: Path, offer: str) -> tuple[Source, bytes, str]:

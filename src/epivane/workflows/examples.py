@@ -79,8 +79,8 @@ def prepare(name: str, folder: Path, data: Path | None, simulated: bool, report:
     route = manifest["simulated" if simulated else "real"]
     offer = f", or try 'epivane example {name} --simulated'" if "simulated" in manifest else ""
     copies = {file: obtain(sources, data, offer) for file, sources in route.get("files", {}).items()}
-    notes = list(_lay_out(name, folder, copies, simulated))
-    caveat = SIMULATED if simulated else " ".join(dict.fromkeys(each.caveat for each in copies.values()))
+    notes = list(_lay_out(_bundled(name, manifest, simulated), copies, folder))
+    caveat = SIMULATED if simulated else _credit(copies)
     reading = dict(route.get("options", {}))
     for each in copies.values():
         reading |= route.get("when", {}).get(each.source, {})
@@ -100,15 +100,24 @@ def _manifest(name: str) -> dict[str, Any]:
     return known[name]
 
 
-def _lay_out(name: str, folder: Path, copies: Mapping[str, Copy], simulated: bool) -> Iterator[str]:
+def _credit(copies: Mapping[str, Copy]) -> str:
+    credits = "; ".join(dict.fromkeys(each.credit for each in copies.values()))
+    return credits and f"Data: {credits}."
+
+
+def _bundled(name: str, manifest: Mapping[str, Any], simulated: bool) -> dict[str, bytes]:
+    paths = [*(EXAMPLES / name).iterdir(), *(EXAMPLES / each for each in manifest.get("borrows", ()))]
+    paths += (EXAMPLES / name / "simulated").glob("*") if simulated else ()
+    return {path.name: path.read_bytes() for path in paths if path.is_file() and path.name != _MANIFEST}
+
+
+def _lay_out(bundled: dict[str, bytes], copies: Mapping[str, Copy], folder: Path) -> Iterator[str]:
     """Copy the files, never over one that differs. Yields a note for each bundled file that the user has edited."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise EpivaneError(f"Can't make the folder {folder}: {error.strerror}. Choose another with --folder.") from None
-    bundled = [*(EXAMPLES / name).iterdir(), *((EXAMPLES / name / "simulated").glob("*") if simulated else ())]
-    contents = {path.name: path.read_bytes() for path in bundled if path.is_file() and path.name != _MANIFEST}
-    for file, content in (contents | {file: each.content for file, each in copies.items()}).items():
+    for file, content in (bundled | {file: each.content for file, each in copies.items()}).items():
         path = folder / file
         if not path.is_file():
             write_bytes(path, content)
