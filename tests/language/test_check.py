@@ -45,6 +45,7 @@ def test_likely_mistakes(model, warning):
     "model",
     [
         SIR + "dying: I -> @ 0.01 * I",
+        SIR.replace("recovery", "d"),
         SIR.replace("/ N", "/ (N - D)") + "dying: I -> D @ 0.01 * I",
         SIR + "observe y ~ Poisson(0.3 * I)",
         SIR.replace("0.2", "1 / 3") + "dynamics binomial steps=4",

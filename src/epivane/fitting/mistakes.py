@@ -19,7 +19,7 @@ from epivane.model.model import Model
 from epivane.model.transmission import joined_groups, transmission
 
 _DRAWS = 200
-_DEATH = re.compile(r"^(d|dead|deceased|died)\d*$|death|\bdie|dying|mortal|fatal", re.IGNORECASE)
+_DEATH = re.compile(r"^(?-i:D)\d*$|^(dead|deceased)|death|\bdie|dying|mortal|fatal", re.IGNORECASE)
 
 
 def likely_mistakes(problem: Problem) -> list[str]:

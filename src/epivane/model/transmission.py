@@ -37,7 +37,7 @@ def transmission(model: Model) -> Transmission:
     infected = tuple(name for name in model.compartments if name in after and _reachable([name], course) & infectious)
     names = tuple(flow.name for flow in catching)
     if crossed := [flow.name for flow in catching if not drivers[flow.name] & _reachable([flow.target], course)]:
-        unclear = f"{listed(crossed)} is driven by another population, as with hosts and vectors"
+        unclear = f"another population drives {listed(crossed)}, as with hosts and vectors"
         return Transmission(names, infected, unclear)
     links: list[tuple[str | None, str | None]]
     links = [(flow.target, name) for flow in catching for name in drivers[flow.name]]
