@@ -84,7 +84,7 @@ def test_undefined_values_of_a_stream_are_reported():
 
 def test_prior_draws_that_were_replaced_are_reported():
     with pytest.warns(epivane.EpivaneWarning, match=r"About [3-6]\d% of the priors' draws reach a negative"):
-        result = epivane.simulate(SIR, set="gamma ~ Normal(0, 0.1)", days=5, ask="gamma > 0")
+        result = epivane.simulate(SIR, set=["beta ~ Uniform(0, 1)", "gamma = beta - 0.5"], days=5, ask="gamma > 0")
     assert result["answers"][0]["probability"] == 1
 
 
