@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from epivane.report import style
 from epivane.report.chart import Chart, Panel, figure_of
 from epivane.report.diagram import diagram_of
 from epivane.report.embedding import embedded
+from epivane.report.headlines import _peak
 from epivane.report.words import about, span_words
 from epivane.workflows.changes import change_times
 
@@ -32,12 +34,18 @@ vaccination: S -> R @ S
 
 
 @pytest.mark.parametrize("which", ["wide", "narrow"])
-def test_a_diagram_has_every_flow_and_no_box_on_another(which):
+def test_a_diagram_has_every_flow_and_nothing_crosses_a_box(which):
     model = read_model(BRANCHING)
     drawing = getattr(diagram_of(model), which)
     assert [each.name for each in drawing.arrows] == [each.name for each in model.flows]
     assert {each.name for each in drawing.boxes if each.infected} == {"E", "I", "A"}
     assert all(abs(a.x - b.x) > a.width or abs(a.y - b.y) > 40 for a, b in itertools.combinations(drawing.boxes, 2))
+    for flow, arrow in zip(model.flows, drawing.arrows, strict=True):
+        start, control, end = np.array(re.findall(r"-?\d+", arrow.path), float).reshape(3, 2)
+        u = np.linspace(0, 1, 200)[:, None]
+        points = (1 - u) ** 2 * start + 2 * u * (1 - u) * control + u**2 * end
+        crossed = [x.name for x in drawing.boxes if (abs(points - (x.x, x.y)) < (x.width / 2, 20)).all(1).any()]
+        assert set(crossed) <= {flow.source, flow.target}
     left, top, width, height = drawing.view
     assert all(left < each.x < left + width and top < each.y < top + height for each in drawing.boxes + drawing.arrows)
 
@@ -78,6 +86,22 @@ def test_a_panel_with_many_marks_stays_small():
     noise = np.random.default_rng(0).normal(np.sin(x / 900), 0.1)
     (image,), _ = embedded(Chart("", [Panel("", lambda axes: style.points(axes, x, noise))]))
     assert all(len(base64.b64decode(each.partition(",")[2])) < 60_000 for each in (image.address, image.wide))
+
+
+@pytest.mark.parametrize(
+    ("passed", "growing", "lead", "card"),
+    [
+        (1.0, False, "New infections peaked around day 9.", "day 9"),
+        (0.8, False, "New infections probably peaked around day 9.", "day 9"),
+        (1.0, True, "So far, new infections were highest around day 9.", "day 9"),
+        (0.5, False, "The peak of new infections may or may not have passed.", "Unclear"),
+        (0.1, True, "New infections are expected to peak around day 9, if nothing changes.", "day 9"),
+    ],
+)
+def test_a_peak_is_told_with_no_more_confidence_than_it_has(passed, growing, lead, card):
+    spread = {"median": 9, "lower": 7, "upper": 12}
+    told = _peak({"date": spread, "height": spread, "passed": passed, "still_rising": 0}, "new infections", growing)
+    assert (told.lead, told.card.value) == (lead, card)
 
 
 def test_words():

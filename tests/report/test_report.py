@@ -46,8 +46,15 @@ def test_its_forecast_is_the_forecast_commands(chain):
     median, lower, upper = np.quantile(draws.groupby("draw")["value"].sum(), [0.5, 0.025, 0.975])
     top = opening(epivane.report(chain, days=14).html)
     assert f"removals: about {median:.0f} in total ({lower:.0f} to {upper:.0f}) from day 11 to day 24." in top
-    assert "The data show" not in top  # there are not 14 earlier days to compare with
+    assert "For comparison" not in top  # there are not 14 earlier days to compare with
     assert "the data show 47 in the period from day 4 to day 10" in opening(epivane.report(chain).html)
+
+
+def test_a_level_is_also_forecast_at_its_highest(flu):
+    draws = epivane.forecast(flu, days=7).trajectories().query("kind == 'stream'")
+    median, lower, upper = np.quantile(draws.groupby("draw")["value"].max(), [0.5, 0.025, 0.975])
+    expected = f"Its highest from 5 to 11 February 1978 is about {median:.0f} ({lower:.0f} to {upper:.0f})."
+    assert expected in opening(epivane.report(flu).html)
 
 
 def test_groups_are_judged_one_by_one(regions, hostile):

@@ -33,7 +33,7 @@ def plot(
     from epivane.api.answers import load
 
     fitted = load(fit)
-    fitted.plot(kind, out=out, **options | {"truth": truth_of(options.get("truth", ()))})
+    fitted.plot(kind, out=out, truth=truth_of(options.pop("truth", ())), **options)
     tell([f"The plot is in {out}."], ["The fit did not converge."] * (not fitted.converged))
     finish(fitted.converged)
 
@@ -49,6 +49,6 @@ def report(
     from epivane.api.plotting import report as write_report
 
     fitted = load(fit)
-    write_report(fitted, out, **options | {"truth": truth_of(options.get("truth", ()))})
+    write_report(fitted, out, truth=truth_of(options.pop("truth", ())), **options)
     tell([f"The report is in {out}."], [] if fitted.converged else [fitted.summary()["verdict"]])
     finish(fitted.converged)

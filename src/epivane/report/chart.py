@@ -59,14 +59,8 @@ def figure_of(chart: Chart, path: str | os.PathLike[str] | None = None) -> Any:
     rows = max(1, -(-count // columns))
     width = max(8, columns * (2.3 if chart.small else 3.8))
     height = chart.height or (1.9 if chart.small and count > 1 else 3.6 if count == 1 else 2.4)
-    above = [(chart.title, 13, style.INK, "bold"), *((each, 10, style.VERMILION, "bold") for each in chart.alerts)]
-    above += [(" ".join(chart.notes), style.TEXT_SIZE, style.GREY, "normal")]
-    lines = [
-        (line, *look)
-        for text, *look in above
-        for line in textwrap.wrap(text, int(width * (112 if look[2] == "bold" else 130) / look[0]))
-    ]  # type: ignore[operator]
-    top = 0.16 + sum(size / 50 for _, size, *_ in lines)
+    lines = list(_heading_lines(chart, width))
+    top = 0.16 + sum(size / 50 for _, size, _, _ in lines)
     figure = blank_figure(width, rows * height + top + 0.3, "constrained")
     for index, panel in enumerate(chart.panels, 1):
         if panel.draw is not None:
@@ -85,6 +79,14 @@ def figure_of(chart: Chart, path: str | os.PathLike[str] | None = None) -> Any:
 
 def _columns(count: int) -> int:
     return 1 if count <= 2 else 2 if count in (4, 8) else 3 if count <= 15 else 4
+
+
+def _heading_lines(chart: Chart, width: float) -> Iterator[tuple[str, int, str, str]]:
+    """Each line's words, size, colour and weight."""
+    above = [(chart.title, 13, style.INK, "bold"), *((each, 10, style.VERMILION, "bold") for each in chart.alerts)]
+    for text, size, shade, weight in [*above, (" ".join(chart.notes), style.TEXT_SIZE, style.GREY, "normal")]:
+        letters = int(width * (112 if weight == "bold" else 130) / size)
+        yield from ((line, size, shade, weight) for line in textwrap.wrap(text, letters))
 
 
 def _heading(figure: Any, lines: Sequence[tuple[Any, ...]], top: float) -> None:

@@ -77,7 +77,7 @@ def _swatch(label: str, artist: Any) -> Swatch:
     from matplotlib.lines import Line2D
 
     if not isinstance(artist, Line2D):
-        shades = to_rgba_array(artist.get_facecolor()) if hasattr(artist, "get_facecolor") else []
+        shades: Any = to_rgba_array(artist.get_facecolor()) if hasattr(artist, "get_facecolor") else []
         return Swatch(label, to_hex(shades[0], keep_alpha=True) if len(shades) else style.GREY, "area")
     line = {"-": "solid", ":": "dotted", "None": _MARKS.get(artist.get_marker(), "●")}
     return Swatch(label, to_hex(artist.get_color()), line.get(artist.get_linestyle(), "dashed"))

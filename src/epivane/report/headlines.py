@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from epivane.binding.problem import BoundStream, Problem, Rows
 from epivane.errors import listed
 from epivane.maths.families import FAMILIES
+from epivane.model.expressions import Call
 from epivane.model.transmission import transmission
 from epivane.report.document import Table, number
 from epivane.report.page import Card
@@ -64,7 +65,8 @@ def _pace(doubling: Estimate | None, growing: bool) -> str:
     if doubling is None or None in doubling.values() or (doubling["median"] > 0) != growing:
         return ""
     low, median, high = (f"{x:.1f}" if x < 10 else f"{x:,.0f}" for x in sorted(map(abs, doubling.values())))
-    return f" At that pace, the number infected {'doubles' if growing else 'halves'} about every {median} days ({low} to {high})."
+    verb = "doubles" if growing else "halves"
+    return f" At that pace, the number infected {verb} about every {median} days ({low} to {high})."
 
 
 def _trends(chances: Mapping[str, float], count: int, day: str) -> Headline:
@@ -74,45 +76,47 @@ def _trends(chances: Mapping[str, float], count: int, day: str) -> Headline:
         groups[way].append(name.removeprefix("Rt[").removesuffix("]"))
     rest = " ".join(f"{way}: {listed(names)}." for way, names in groups.items() if names)
     rest += f" A group counts as growing or shrinking when the chance of that is at least {_SURE:.0%}."
-    tally = f"{len(groups['Growing'])} of {count}"
-    card = Card("Groups clearly growing", tally, f"{len(groups['Unclear'])} unclear")
-    return Headline(f"The outbreak was clearly growing in {tally} groups on {day}.", rest, card)
+    way = "Shrinking" if groups["Shrinking"] and not groups["Growing"] else "Growing"
+    tally = f"{len(groups[way])} of {count}"
+    card = Card(f"Groups clearly {way.lower()}", tally, f"{len(groups['Unclear'])} unclear")
+    return Headline(f"The outbreak was clearly {way.lower()} in {tally} groups on {day}.", rest, card)
 
 
 def _peaks(problem: Problem, summary: Mapping[str, Any]) -> Iterator[Headline]:
     flows, sought = transmission(problem.model).infections, peak_days(problem) - problem.days
+    rts = [each["median"] or 0 for name, each in summary["now"].items() if name.partition("[")[0] == "Rt"]
     for name in flows[:2]:
-        peak, what = summary["peaks"][name], "New infections" + f" ({name})" * (len(flows) > 1)
+        peak, what = summary["peaks"][name], "new infections" + f" ({name})" * (len(flows) > 1)
         if peak["passed"] is None:
             continue
-        date, rising = peak["date"], peak["still_rising"]
-        if rising > 0.5:
-            later = f"{sought} days after the data end" if sought else "when the data end"
-            rest = f"The chance that they are still rising {later}, if nothing changes, is {chance_words(rising)}."
-            yield Headline(f"{what} have no peak in sight.", rest, Card(f"Peak of {what.lower()}", "None in sight"))
+        if peak["still_rising"] <= 0.5:
+            yield _peak(peak, what, any(rt > 1 for rt in rts))
             continue
-        ends = "" if date["lower"] == date["upper"] else span_words(date["lower"], date["upper"])
-        open_ended = " or later" * (bool(ends) and rising > 0.025)
-        ends += open_ended
-        when = f"around {day_words(date['median'])}" if ends else f"on {day_words(date['median'])}"
-        rest = (
-            f"The peak is {about(peak['height'], True, ' a day')}"
-            + f", and the range for its date is {ends}" * bool(ends)
-            + "."
-        )
-        if peak["passed"] >= _SURE:
-            lead, rest = f"{what} peaked {when}.", rest.replace(" is ", " was ", 1)
-        else:
-            lead = f"{what} are expected to peak {when}, if nothing changes."
-            lead = lead if peak["passed"] <= 1 - _LIKELY else f"The peak of {what.lower()} may or may not have passed."
-            rest += f" The chance that it has passed is {chance_words(peak['passed'])}."
-        detail = ends and f"95% interval: {span_words(date['lower'], date['upper'], False)}{open_ended}"
-        card = Card(
-            f"{'Peak' if peak['passed'] >= _SURE else 'Expected peak'} of {what.lower()}",
-            day_words(date["median"]),
-            detail,
-        )
-        yield Headline(lead, rest, card)
+        later = f"{sought} days after the data end, if nothing changes," if sought else "when the data end"
+        rest = f"The chance that they are still rising {later} is {chance_words(peak['still_rising'])}."
+        yield Headline(f"There is no peak of {what} in sight.", rest, Card(f"Peak of {what}", "None in sight"))
+
+
+def _peak(peak: Mapping[str, Any], what: str, growing: bool) -> Headline:
+    """A past peak is no comfort while Rt is above 1, so then it is only the highest point so far."""
+    date, passed, day = peak["date"], peak["passed"], day_words(peak["date"]["median"])
+    spread, later = date["lower"] != date["upper"], " or later" * (peak["still_rising"] > 0.025)
+    when = f"around {day}" if spread else f"on {day}"
+    rest = f"The peak {'was' if passed >= _SURE else 'is'} {about(peak['height'], True, ' a day')}"
+    rest += f", and the range for its date is {span_words(date['lower'], date['upper'])}{later}." if spread else "."
+    rest += f" The chance that it has passed is {chance_words(passed)}." * (passed < _SURE)
+    card = Card(
+        f"Peak of {what}", day, f"95% interval: {span_words(date['lower'], date['upper'], False)}{later}" * spread
+    )
+    if passed >= _LIKELY and growing:
+        return Headline(f"So far, {what} were highest {when}.", rest, replace(card, label=f"Highest {what} so far"))
+    if passed >= _LIKELY:
+        return Headline(f"N{what[1:]} {'probably ' * (passed < _SURE)}peaked {when}.", rest, card)
+    if passed <= 1 - _LIKELY:
+        lead = f"N{what[1:]} are expected to peak {when}, if nothing changes."
+        return Headline(lead, rest, replace(card, label=f"Expected peak of {what}"))
+    card = Card(card.label, "Unclear", f"{chance_words(passed)} chance that it has passed")
+    return Headline(f"The peak of {what} may or may not have passed.", rest, card)
 
 
 @dataclass(frozen=True)
@@ -138,6 +142,19 @@ class Forecast:
     def adds_up(self) -> bool:
         return self.people and self.stream.is_count
 
+    @property
+    def gathers(self) -> bool:
+        """Whether it is a running total, which must not be read as one day's count."""
+        model = self.problem.model
+        likelihood = next(each.likelihood for each in model.streams if each.name == self.stream.name)
+        held = model.names_reached(likelihood) & set(model.compartments)
+        summed = any(isinstance(each, Call) and each.function == "cumulative" for each in model.reached(likelihood))
+        return not self.stream.is_count and (summed or bool(held)) and not held & {f.source for f in model.flows}
+
+    @property
+    def name(self) -> str:
+        return "the running total of " * self.gathers + self.stream.name + " in all groups" * bool(self.stream.axes)
+
     def estimate(self, draws: np.ndarray) -> Estimate:
         """Noise such as a Normal's can take a count below zero, which no report will."""
         floored = self.people and not (self.stream.lower < 0)[np.isfinite(self.stream.lower)].any()
@@ -155,12 +172,15 @@ def _forecast(scene: Scene, stream: BoundStream) -> Iterator[Headline]:
     found = ahead.estimate(draws.sum(0) if ahead.adds_up else draws[-1])
     if found["median"] is None:
         return
-    first, name = 0 if ahead.adds_up else -1, stream.name + " in all groups" * bool(stream.axes)
+    first, name = 0 if ahead.adds_up else -1, ahead.name
     when = ahead.period(first, -1)
     when = f"from {when}" if " to " in when else f"on {when}"
     amount = about(found, ahead.people, " in total" * ahead.adds_up)
     card = _card(f"Forecast of {name}, {ahead.period(first, -1, False)}", found, ahead.people)
-    yield Headline(f"Forecast of {name}: {amount} {when}.", _lately(ahead), card)
+    rest = _lately(ahead)
+    if not (stream.is_count or ahead.gathers) and len(ahead.rows) > 1:  # beds are planned for the worst day
+        rest += f" Its highest from {ahead.period(0, -1)} is {about(ahead.estimate(draws.max(0)), ahead.people)}."
+    yield Headline(f"Forecast of {name}: {amount} {when}.", rest.strip(), card)
 
 
 def _lately(ahead: Forecast) -> str:

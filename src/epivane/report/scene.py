@@ -73,7 +73,7 @@ class Scene:
 
     def single_draws(self, wanted: Sequence[Id], count: int) -> dict[Id, Story]:
         """A few draws, such that each one's future goes on from its own past."""
-        found = {}
+        found: dict[Id, Story] = {}
         for each in wanted:
             runs, total = self.run([each]), 0 if self.ensemble is None else self.ensemble.count
             size = next((courses[each].draws.shape[-1] for courses in runs.values()), total)
@@ -96,7 +96,7 @@ def enough_draws(problem: Problem, days: int) -> int:
 def fit_scene(posterior: Posterior, days: int, truth: Truth, inputs: Mapping[str, Series] | None = None) -> Scene:
     """A fit, and its forecast for `days`. Streams take the draws that `forecast` takes, so that their numbers agree."""
     problem, alerts = posterior.problem, alerts_of(posterior.job.caveat, posterior.result.converged)
-    few = min(enough_draws(problem, problem.days + days), posterior.ensemble.count)
+    standing, few = len(alerts), min(enough_draws(problem, problem.days + days), posterior.ensemble.count)
 
     def run(wanted: Sequence[Id]) -> Runs:
         courses: dict[Id, Course] = {}
@@ -104,7 +104,7 @@ def fit_scene(posterior: Posterior, days: int, truth: Truth, inputs: Mapping[str
             if days and (some := [each for each in wanted if (each[0] == "stream") == streams]):
                 queries = Queries(draws=None if streams else few, wanted=some)
                 prospect = forecast_fit(posterior, days, queries, inputs, peaks=False)
-                if not courses and set(alerts) <= set(alerts_of(posterior.job.caveat, False)):
+                if len(alerts) == standing:  # a later run would only say the same of other draws
                     alerts.extend(each for each in prospect.warnings if each != verdict(posterior))
                 courses |= prospect.baseline.courses
         return {"": courses} if days else {}

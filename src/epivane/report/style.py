@@ -130,7 +130,7 @@ def value_axis(axes: Any, log: bool = False, from_zero: bool = True, least: floa
         axes.yaxis.set_minor_locator(ticker.NullLocator())
     else:
         whole = least is not None and high >= 3
-        axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
         if from_zero and low >= 0:
             axes.set_ylim(0, high * 1.06 if high > 0 else 1)
     largest = 0 if log else max(map(abs, axes.get_ylim()))

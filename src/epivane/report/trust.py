@@ -56,7 +56,8 @@ def trust(scene: Scene, summary: Mapping[str, Any], warnings: list[str]) -> Noti
 
 def _plainly(finding: Mapping[str, Any]) -> str:
     words = _PLAINLY.get(finding.get("check", finding["kind"]))
-    names = dict.fromkeys([*finding.get("rests_on", ()), *finding["names"]])
+    named = finding.get("rests_on") or finding["names"]
+    names = dict.fromkeys("the peak" if name.startswith("peak(") else name for name in named)
     return words.format(listed(list(names), 4)) if words else finding["message"]
 
 

@@ -49,7 +49,7 @@ def _short(value: float) -> str:
 def about(estimate: Mapping[str, Any], people: bool = False, unit: str = "") -> str:
     """'about 120 a day (80 to 190)'."""
     median, ends = rounded(estimate, people)
-    return f"about {median}{unit} ({ends})" if ends else median + unit
+    return "about " * (estimate["lower"] != estimate["upper"]) + median + unit + f" ({ends})" * bool(ends)
 
 
 def chance_words(chance: float) -> str:
