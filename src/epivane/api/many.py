@@ -82,7 +82,8 @@ def feed_of(
         raise EpivaneError("Give a model and the data to fit it to.")
     parsed = [read_model(each.text, each.file, each.overrides) for each in recipes]
     declared = {table.name for model in parsed for table in model.tables}
-    jobs, wanted = {}, {}
+    jobs: dict[str, Job] = {}
+    wanted = {}
     for recipe, model in zip(recipes, parsed, strict=True):
         others = declared - {table.name for table in model.tables}
         tables = tuple(each for each in recipe.options.table if each[0] not in others)

@@ -23,7 +23,7 @@ def places_blocks(document: Record) -> list[Block]:
     paths = {
         f"{place}: {name}": x for place, each in document["places"].items() for name, x in each.get("paths", {}).items()
     }
-    blocks = [*place_tables(document), path_table(paths), Lines(finding_lines(document), "Findings")]
+    blocks: list[Block] = [*place_tables(document), path_table(paths), Lines(finding_lines(document), "Findings")]
     return [Lines([document["caveat"]]), *blocks, *trouble_blocks(document)]
 
 

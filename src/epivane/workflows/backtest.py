@@ -88,7 +88,7 @@ class Backtest:
             except EpivaneError as error:
                 yield Done(name, (unit, model), error=str(error))
             else:
-                yield Task(name, job, self._reader(unit), (unit, model))
+                yield Task(name, job, self._reader(unit), (unit, model), unit.place)
 
     def _reader(self, unit: _Unit) -> partial[Prediction]:
         plan, after = self.plan, unit.day

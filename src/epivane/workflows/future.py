@@ -35,7 +35,7 @@ def compare_futures(
     seen = {name: _outcomes(each) for name, each in posteriors.items()}
     dated = is_dated(next(iter(jobs.values())).series)
     rounds = _rounds(sorted({cell.last for cell in next(iter(seen.values()))}), days, every, first, dated)
-    tally, found = Tally(), {}
+    tally, found = Tally(), dict[tuple[str, int], Prediction]()
     for done in runner.run(_tasks(jobs, seen, rounds, days, dated), len(jobs) * len(rounds)):
         tally.add(done)
         found |= {} if done.error else {done.tag: done.value}

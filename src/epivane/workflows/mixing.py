@@ -21,7 +21,8 @@ _REPEATS = 8  # of each evenly spaced draw, so that a member's share of them kee
 class Mixer:
     """Stacking weighs the log scores of earlier rounds' forecasts, against each value as it was first published.
 
-    Until one of those is out, the weights are equal. Rounds must be combined in order.
+    Each model also gets one made-up value that it alone predicts, so the weights begin equal and a few values can't
+    rule a model out. Rounds must be combined in order.
     """
 
     models: Sequence[str]
@@ -60,8 +61,9 @@ class Mixer:
 
     def _weights(self, day: int) -> np.ndarray:
         if self.stacks and day not in self._by_round:
+            prior = np.where(np.eye(len(self.models), dtype=bool), 0, -np.inf)
             known = [row for out, row in self._past if out <= day]
-            self._by_round[day] = stacking_weights(np.array(known).T) if known else self._given
+            self._by_round[day] = stacking_weights(np.vstack([*known, prior]).T)
         return self._by_round.get(day, self._given)
 
     def document(self, dated: bool) -> list[dict[str, Any]]:

@@ -73,5 +73,5 @@ def _loader(source: Any, options: DataOptions, streams: list[Request]) -> Loader
         )
         for flag in ("column", "count", *PER_STREAM)
     }
-    loader = Loader(source, replace(options, **kept | {"from_": (), "to": (), "drop_last": (), "where": ()}))
-    return loader.also_where(options.where)
+    kept |= {"from_": (), "to": (), "drop_last": (), "where": ()}
+    return Loader(source, replace(options, **kept)).also_where(options.where)

@@ -36,7 +36,7 @@ def fit_places(
                 except EpivaneError as error:
                     yield Done(name, error=str(error))
                 else:
-                    yield Task(name, job, read, (place, model))
+                    yield Task(name, job, read, (place, model), place)
 
     tally, finished = Tally(), {}
     for done in runner.run(tasks(), len(feed.places) * len(feed.models)):

@@ -76,7 +76,7 @@ class Runner:
             def show(doing: str, _: float | None, name: str = task.name) -> None:
                 self._show(f"{name}: {doing}", queue.finished, total)
 
-            path = store.path(task.job)
+            path = store.path(task.job, task.place)
             yield _done(task, perform(task.job, task.read, path, cores, show), path)
 
     def _show(self, doing: str, count: int, total: int | None) -> None:
@@ -108,7 +108,7 @@ def _dispatched(queue: _Queue, store: Store, workers: Processes | Cluster) -> It
     """A thread waits for each running task, so that its fit is saved whatever the caller is doing."""
 
     def work(task: Task) -> Done:
-        path = store.path(task.job)
+        path = store.path(task.job, task.place)
         return _done(task, workers.perform(task, path), path)
 
     threads = ThreadPoolExecutor(workers.slots if isinstance(workers, Processes) else MOST_SLOTS)

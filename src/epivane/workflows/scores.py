@@ -18,7 +18,8 @@ def quantile_scores(observed: np.ndarray, quantiles: np.ndarray) -> dict[str, np
     """The weighted interval score with its parts, and coverage. `quantiles` is (forecasts, HUB_LEVELS)."""
     from scoringrules import crps_quantile  # twice the mean quantile loss, which is the WIS
 
-    found, levels, at = {}, np.array(HUB_LEVELS), HUB_LEVELS.index
+    found: dict[str, np.ndarray] = {}
+    levels, at = np.array(HUB_LEVELS), HUB_LEVELS.index
     for scale, y, q in (("", observed, quantiles), ("_log", _logged(observed), _logged(quantiles))):
         median = q[:, at(0.5)]
         wis, spread = (crps_quantile(each, q, levels, backend="numpy") for each in (y, median))

@@ -57,8 +57,10 @@ class Store:
                     each.unlink()
         return cls(path.resolve())
 
-    def path(self, job: Job) -> Path:
-        return self.folder / f"{hashlib.sha256((job.fingerprint() + code_stamp()).encode()).hexdigest()[:32]}.nc"
+    def path(self, job: Job, place: str = "") -> Path:
+        """Two places with equal data get a file each, since a file says where its data came from."""
+        key = f"{job.fingerprint()} {code_stamp()} {place!r}"
+        return self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.nc"
 
 
 def save(result: Result, path: Path) -> None:
@@ -78,7 +80,9 @@ def recall(job: Job, path: Path) -> Result | None:
         return None
     with suppress(OSError):
         path.touch()
-    return result if result.job == job.to_json() else _described_by(job, result)
+    if result.job != job.to_json():
+        save(result := _described_by(job, result), path)
+    return result
 
 
 def _described_by(job: Job, result: Result) -> Result:

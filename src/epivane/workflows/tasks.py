@@ -33,6 +33,7 @@ class Task:
     job: Job
     read: Reader | None = None
     tag: Any = None
+    place: str = ""
 
 
 class Reply(NamedTuple):

@@ -117,7 +117,7 @@ class Tracking:
         if before := self._handed.get(place):
             # A moved window has another start, where the earlier draws mean something else.
             job = changed(job, before.priors) if self.window else replace(job, guess=before.guess)
-        return Task(name, job, partial(read_refit, carry=tuple(self.carry)), (place, day))
+        return Task(name, job, partial(read_refit, carry=tuple(self.carry)), (place, day), place)
 
     def document(self) -> dict[str, Any]:
         job, order = self.feed.models[self._model], {place: i for i, place in enumerate(self.feed.places)}
@@ -143,7 +143,7 @@ class Tracking:
         if self.carry and self.window and self.window > self.every:
             yield (
                 f"The windows overlap, so rows are counted more than once: up to {-(-self.window // self.every)} "
-                "times, in the carried priors and again as data. The later intervals are narrower than the data justify."
+                "times, in the carried priors and again as data. So the later intervals are too narrow."
             )
         if self.carry and self.tally.unconverged:
             yield "A fit that did not converge still passed on its priors, so the later ones are in doubt too."
