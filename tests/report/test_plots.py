@@ -1,5 +1,6 @@
 """What is drawn is checked against the numbers that the other commands print."""
 
+import json
 import xml.etree.ElementTree as xml
 
 import numpy as np
@@ -112,6 +113,18 @@ def test_truth_beside_the_estimates(chain, flu):
         flu.plot(truth=truth)
     with pytest.raises(epivane.EpivaneError, match="Did you mean 'beta'"):
         flu.plot("parameters", truth={"betta": 1})
+
+
+def test_a_simulation_is_a_truth(flu, tmp_path):
+    model = "start 1978-01-20\n" + flu._posterior.job.text
+    made = epivane.simulate(model, days=30, set={"beta": 2}, draws=1, paths=True, out=tmp_path / "data.csv")
+    (file := tmp_path / "truth.json").write_text(json.dumps(made.to_dict()))
+    for truth in (made, file):
+        x, y = line(flu.plot(show="Rt", truth=truth).axes[0], "Truth")
+        assert x[0] == day("1978-01-22") and list(y) == made["true_paths"]["Rt"][2:16]
+    assert line(flu.plot("parameters", truth=made).axes[0], "Truth")[0][0] == 2
+    with pytest.raises(epivane.EpivaneError, match="holds no truth"):
+        flu.plot(truth=epivane.simulate(model, days=3))
 
 
 def test_truth_with_strata(regions, hostile):

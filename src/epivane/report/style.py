@@ -80,7 +80,7 @@ def time_axis(axes: Any, dated: bool, which: str = "x") -> None:
     axis, inches = getattr(axes, f"{which}axis"), _inches(axes, which)
     most = max(3, int(inches / (0.62 if dated else 0.66)))
     if not dated:
-        axis.set_major_locator(ticker.MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(ticker.MaxNLocator(most + 1, integer=True, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(ticker.FuncFormatter(lambda day, _: f"day {day:.0f}"))
         return
     low, high = axis.get_view_interval()

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import numbers
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,15 +30,42 @@ class Truth:
 
 
 def read_truth(problem: Problem, given: Any) -> Truth:
-    """From files or frames with a column for each series, and mappings of parameters' values; one or a list."""
+    """From files or frames with a column for each series, mappings of parameters' values, and simulations."""
     truth = Truth()
     for source in [] if given is None else given if isinstance(given, list | tuple) else [given]:
-        if isinstance(source, Mapping):
+        if simulated := _simulation(source):
+            _add_simulation(truth, problem, simulated)
+        elif isinstance(source, Mapping):
             truth.values.update({str(name): _value(problem, str(name), value) for name, value in source.items()})
         else:
             for series in _series(problem, source):
                 _add(truth, series)
     return truth
+
+
+def _simulation(source: Any) -> Mapping[str, Any] | None:
+    """The document of `simulate`, if that is what the source is or holds."""
+    if isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".json"):
+        with suppress(OSError, ValueError):  # the data reader will say what is wrong with it
+            source = json.loads(Path(source).read_bytes())
+    if not (isinstance(source, Mapping) and isinstance(source.get("streams"), Mapping)):
+        return None
+    if "truth" not in source:
+        raise EpivaneError("This result holds no truth. 'epivane simulate --out FILE --paths' makes one that does.")
+    return source
+
+
+def _add_simulation(truth: Truth, problem: Problem, document: Mapping[str, Any]) -> None:
+    """The model that made the data may differ from the one fitted, so names that this one lacks are passed over."""
+    first, declared = document["from"], problem.model.declared
+    if isinstance(first, str) != problem.calendar.dated:
+        raise DataError("Only one of the simulation and the model has dates. Give both the same kind of 'start'.")
+    start = int(np.datetime64(first, "D").astype(np.int64)) if isinstance(first, str) else first
+    for element, values in document.get("true_paths", {}).items():
+        truth.series[element] = (start + np.arange(len(values)), np.array(values, float))
+    for element, value in document["truth"].items():
+        if value is not None and element.partition("[")[0] in declared:
+            truth.values[element] = _value(problem, element, value)
 
 
 def _value(problem: Problem, name: str, value: Any) -> float:
