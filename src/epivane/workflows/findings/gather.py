@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from epivane.errors import listed
 from epivane.fitting.ensemble import Ensemble
@@ -24,7 +25,7 @@ _MODE_DRAWS = 8000
 
 def findings(posterior: Posterior, ensemble: Ensemble, derived: Sequence[Quantity]) -> list[dict[str, Any]]:
     """`ensemble` is some of the posterior's draws, and `derived` what they imply that a user may act on."""
-    with np.errstate(all="ignore"):
+    with threadpool_limits(1), np.errstate(all="ignore"):
         found = sorted(_all(posterior, ensemble, derived), key=lambda each: each.concern)
     return [each.document() for each in _merged(found)]
 

@@ -37,7 +37,10 @@ def prior_shares(parameters: Sequence[Parameter], draws: np.ndarray) -> np.ndarr
     Normal posterior the squares of these moves add up to the variance that more of the same data would not remove.
     """
     ranked = ndtri((_ranks(draws) + 0.5) / len(draws))
-    moves = np.stack([each.scores for each in parameters]) @ (ranked - ranked.mean()) / (len(draws) * ranked.std())
+    scores = np.stack([each.scores for each in parameters])
+    moves = scores @ (ranked - ranked.mean()) / (len(draws) * ranked.std())
+    # Over hundreds of parameters, the Monte Carlo errors alone would add up to a large share.
+    moves = np.where(np.abs(moves) > 3 * scores.std(1) / np.sqrt(len(draws)), moves, 0)
     # The k shares of a Dirichlet have k - 1 freedoms between them.
     counted = [1 - 1 / len(each.unknown.names) if isinstance(each.unknown, Shares) else 1 for each in parameters]
     return moves**2 * counted

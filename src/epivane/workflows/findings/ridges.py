@@ -21,7 +21,8 @@ from epivane.workflows.findings.finding import Concern, Finding, span
 
 # Information is in units of the prior's precision.
 _LEARNABLE = 10.0
-_FLAT = 0.5
+_SLIGHT = 0.5
+_FLAT = 0.15
 _EXACT = 1e-5  # the share of a parameter's information that is left when another has the same effect
 _POINTS = 7
 _MOST_PARAMETERS = 40
@@ -99,7 +100,7 @@ def _from_draws(parameters: Sequence[Parameter]) -> Information:
 def _ridges(information: Information) -> Iterator[list[int]]:
     """First the sets whose members have one and the same effect, then pairs, then the smallest other sets."""
     alone = np.median(np.einsum("pii->pi", information.matrices), 0)
-    left = [i for i in np.argsort(-alone).tolist() if alone[i] > _FLAT]
+    left = [i for i in np.argsort(-alone).tolist() if alone[i] > _SLIGHT]
     for first in list(left):
         if first in left and alone[first] > _LEARNABLE / 2:
             same = [i for i in left if i != first and abs(information.least([first, i])) < _EXACT * alone[i]]
@@ -112,11 +113,9 @@ def _ridges(information: Information) -> Iterator[list[int]]:
             left = [i for i in left if i not in pair]
     while len(left) > 2 and information.least(left) < _FLAT:
         members = left
-        while len(members) > 2:
-            fewer = min(([i for i in members if i != gone] for gone in members), key=information.least)
-            if information.least(fewer) >= _FLAT:
-                break
-            members = fewer
+        for gone in reversed(left):  # the least informed go first, since a ridge among the others is more of a surprise
+            fewer = [i for i in members if i != gone]
+            members = fewer if len(fewer) > 1 and information.least(fewer) < _FLAT else members
         yield sorted(members)
         left = [i for i in left if i not in members]
 
@@ -125,7 +124,7 @@ def _describe(parameters: Sequence[Parameter], information: Information, members
     chosen = [parameters[i] for i in members]
     names = [each.name for each in chosen]
     strengths, directions = np.linalg.eigh(information.within(members))
-    single = np.median(strengths[:, -2]) < 2 * _FLAT or len(members) == 2
+    single = np.median(strengths[:, -2]) < _SLIGHT or len(members) == 2
     gradient = directions[..., -1] / information.slopes[:, members]
     values = information.values[:, members]
     if single and (formula := _formula(chosen, gradient, values)):
