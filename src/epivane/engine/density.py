@@ -105,7 +105,7 @@ class Density:
     def _cost(self) -> float:
         problem = self.problem
         rates = problem.days * self.steps * (len(problem.rates) + len(problem.initial))
-        rates *= (4 if problem.model.dynamics == "ode" else 1) * np.prod(problem.graph.shape(problem.model.strata))
+        rates *= (4 if problem.model.dynamics == "ode" else 1) * int(np.prod(problem.graph.shape(problem.model.strata)))
         return float(3 + 0.006 * rates + 0.06 * sum(stream.seen.sum() for stream in self._streams))
 
     @cached_property
@@ -135,7 +135,7 @@ class Density:
         leaves = {node: np.nan_to_num(x, nan=1.0) for node, x in problem.leaves(problem.days, b).items()}
         values = Values(problem.graph, b, leaves)
         roots = [*Motion(problem, b).drivers, *problem.initial.values(), *problem.arrival_times]
-        roots += [arg for each in (*problem.unknowns, *self._streams) for arg in each.args]
+        roots += [arg for group in (problem.unknowns, self._streams) for each in group for arg in each.args]
         nodes = problem.graph.frontier(
             [*roots, problem.lowering.day], lambda node: bool(node.needs & {PARAMETER, STATE})
         )

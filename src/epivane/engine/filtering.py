@@ -122,7 +122,8 @@ class Filter:
     def _day(self, day: int) -> tuple[dict[str, np.ndarray], Array]:
         problem, motion, steps = self.problem, self.motion, self.problem.model.steps or 1
         drive, guides = {node: self._on(node, day) for node in motion.drivers}, self._guides(day)
-        state, log_weight = motion.arrive(self.state, drive), 0.0
+        state = motion.arrive(self.state, drive)
+        log_weight: Array = 0.0
         totals: dict[str, Array] = {}
 
         def uniforms(_: int | str, shape: tuple[int, ...]) -> np.ndarray:

@@ -60,7 +60,7 @@ class DayGuide:
         seen = self.left
         if self.steps_left > 1:  # propose an even spread over the steps, and weigh that choice out again
             left = self.left + np.zeros(u.shape)
-            seen = binomial_quantile(self.rng.random(u.shape), left, np.float64(1 / self.steps_left))
+            seen = binomial_quantile(self.rng.random(u.shape), left, np.array(1 / self.steps_left))
             self.log_weight = self.log_weight - log_binomial(seen, left, 1 / self.steps_left)
         self.left, self.steps_left = self.left - seen, self.steps_left - 1
         caught = chance * self.seen_share

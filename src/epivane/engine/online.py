@@ -38,7 +38,7 @@ class Online:
         return row_on
 
     def close(self, time: int, series: Mapping[str, np.ndarray]) -> np.ndarray | float:
-        """Take in the series' values at a position in time, and return the log-likelihood of the rows that end there."""
+        """Take in the series' values at a position in time, and give the log-likelihood of the rows ending there."""
         if not self.streams:
             return 0.0
         today, total = self._today(time, series), 0.0

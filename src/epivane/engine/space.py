@@ -31,7 +31,7 @@ def coupled_axes(problem: Problem, roots: Sequence[int]) -> set[str]:
 
 def likelihood_roots(problem: Problem) -> list[int]:
     dynamics = [*problem.initial.values(), *problem.arrival_times, *problem.arrivals.values(), *problem.rates.values()]
-    return dynamics + [arg for each in (*problem.unknowns, *problem.observed) for arg in each.args]
+    return dynamics + [arg for group in (problem.unknowns, problem.observed) for each in group for arg in each.args]
 
 
 class Block(NamedTuple):

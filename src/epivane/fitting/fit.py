@@ -7,6 +7,7 @@ import sys
 import time
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -64,7 +65,7 @@ class Posterior:
 
 
 def fit_job(job: Job, progress: Progress | None = None, cores: int | None = None, room: int = 0) -> Result:
-    """The draws depend on the job alone. `room` compiles for up to that many days, so that a series of fits shares code."""
+    """The draws depend on the job alone. `room` compiles for that many days, so that a series of fits shares code."""
     began, watch = time.monotonic(), Watch(progress, job.settings.max_time, cores)
     problem = problem_of(job)
     _require_fittable(problem, job)
@@ -80,31 +81,34 @@ def fit_job(job: Job, progress: Progress | None = None, cores: int | None = None
         key = (job.settings.seed, "run")
         ensemble = Ensemble(problem, outcome.draws, chains * length, outcome.steps, key, outcome.trajectory)
         groups, overdrawn = stored_groups(ensemble, outcome.sample.stats, chains)
-    warnings = [*problem.warnings, *mistakes]
+    record = _record(problem, outcome)
+    record["seconds"] = round(time.monotonic() - began, 2)
+    record["warnings"] = [*problem.warnings, *mistakes]
     if overdrawn:
-        cause = f"In {overdrawn:.1%} of the draws a step would have overdrawn a compartment, so its outflows were scaled down"
-        warnings.append(f"{cause}. Take shorter steps, as with 'dynamics euler steps=4', or use ode.")
-    story = [
-        *outcome.story,
-        *["The time allowed by --max-time ran out."]
-        * (watch.expired and (length < job.settings.draws or bool(outcome.verdict.problems))),
-    ]
-    record = {
+        record["warnings"].append(
+            f"In {overdrawn:.1%} of the draws a step would have overdrawn a compartment, so its outflows were scaled "
+            "down. Take shorter steps, as with 'dynamics euler steps=4', or use ode."
+        )
+    if watch.expired and (length < job.settings.draws or outcome.verdict.problems):
+        record["story"].append("The time allowed by --max-time ran out.")
+    return Result(groups, job.to_json(), record)
+
+
+def _record(problem: Problem, outcome: Outcome) -> dict[str, Any]:
+    return {
         "sampler": outcome.sampler,
-        "story": story,
+        "story": list(outcome.story),
         "problems": list(outcome.verdict.problems),
-        "diagnostics": outcome.verdict.figures() | {name: float(x) for name, x in outcome.sample.facts.items()},
+        "diagnostics": outcome.verdict.figures()
+        | {name: float(x) for name, x in outcome.sample.facts.items() if np.isfinite(x)},
         "parameters": [name for prior in problem.model.priors for name in prior.names if name in outcome.draws],
         "remote_mode": outcome.remote_mode,
         "steps": outcome.steps,
         "start": problem.calendar.value(0),
         "decisions": asdict(problem.decisions),
         "notes": list(problem.notes),
-        "warnings": warnings,
-        "seconds": round(time.monotonic() - began, 2),
         "versions": _versions(),
     }
-    return Result(groups, job.to_json(), record)
 
 
 def _require_fittable(problem: Problem, job: Job) -> None:
@@ -161,5 +165,7 @@ def _guesses(problem: Problem, job: Job) -> np.ndarray:
 
 
 def _versions() -> dict[str, str]:
-    used = {name: sys.modules[name].__version__ for name in ("numpy", "scipy", "jax") if name in sys.modules}
+    used: dict[str, str] = {
+        name: sys.modules[name].__version__ for name in ("numpy", "scipy", "jax") if name in sys.modules
+    }
     return {"epivane": __version__, "python": platform.python_version(), **used}

@@ -7,18 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from epivane.binding.bind import bind
-from epivane.binding.job import Job
+from epivane.binding.job import Job, Settings
 from epivane.binding.problem import Problem
 from epivane.engine.density import Density
 from epivane.engine.filtering import Filter, particle_target, unpacked
 from epivane.engine.space import Space
 from epivane.errors import ModelError
 from epivane.fitting.impossible import impossible_row
-from epivane.fitting.verdict import LEAST_ESS, Outcome, judge
+from epivane.fitting.verdict import LEAST_ESS, Outcome, Verdict, judge, too_few
 from epivane.graph.draws import generator
 from epivane.inference.coordinates import spectral
 from epivane.inference.gradients import Gradients
 from epivane.inference.pseudo_marginal import Proposal, PseudoMarginal
+from epivane.inference.sample import Sample
 from epivane.inference.search import NoStart, find_modes
 from epivane.inference.watch import Watch
 from epivane.maths.families import FAMILIES
@@ -32,42 +33,42 @@ _LEAST_EFFICIENCY = 0.025  # below this, importance sampling gives way to a Mark
 
 
 def fit_by_particles(problem: Problem, job: Job, watch: Watch) -> Outcome:
-    settings, target, rng = job.settings, particle_target(problem), generator(job.settings.seed, "particles")
+    target, rng = particle_target(problem), generator(job.settings.seed, "particles")
     sampler = PseudoMarginal(target, _first_proposal(problem, job, target, rng, watch), rng, watch)
-    few = settings.chains * settings.draws < 1.5 * LEAST_ESS
     try:
-        efficient = sampler.adapt() > _LEAST_EFFICIENCY or watch.expired
-        for sample in sampler.importance(settings.chains, settings.draws, 2.2 * LEAST_ESS) if efficient else ():
-            verdict, efficient = judge(sample, sample.restored()), sample.facts["efficiency"] > _LEAST_EFFICIENCY
-            if not verdict.problems or few or watch.expired or sampler.work > _MOST_WORK or not efficient:
-                break
-        if chain := not efficient and not watch.expired:
-            for sample in sampler.walkers(settings.chains, settings.draws):
-                verdict = judge(sample, sample.restored())
-                if (
-                    not verdict.problems
-                    or watch.expired
-                    or 2 * sampler.work > _MOST_WORK
-                    or (few and sample.facts["thin"] >= 16)
-                ):
-                    break
+        weighed = _by_importance(sampler, job.settings)
+        sample, verdict = weighed or _by_walkers(sampler, job.settings)
     except NoStart:
         raise ModelError(_lost(problem, target, sampler.proposal, rng)) from None
     assert sample.latent is not None
-    method = "particle MCMC" if chain else "importance sampling"
     story = (
-        f"Some events are unseen, so the likelihood was estimated without bias by {sampler.particles:,} particles, and "
-        f"the posterior found by {method} over {sampler.passes:,} passes of the filter. This is exact, up to sampling error."
+        f"Some events are unseen, so the likelihood was estimated without bias by {sampler.particles:,} particles, "
+        f"and the posterior found by {'importance sampling' if weighed else 'particle MCMC'} over {sampler.passes:,} "
+        "passes of the filter. This is exact, up to sampling error."
     )
-    return Outcome(
-        "particles",
-        sample,
-        sample.restored(),
-        verdict,
-        problem.model.steps or 1,
-        (story,),
-        unpacked(problem, sample.latent),
-    )
+    steps, paths = problem.model.steps or 1, unpacked(problem, sample.latent)
+    return Outcome("particles", sample, sample.restored(), verdict, steps, (story,), paths)
+
+
+def _by_importance(sampler: PseudoMarginal, settings: Settings) -> tuple[Sample, Verdict] | None:
+    """None if the weights are too uneven."""
+    if sampler.adapt() < _LEAST_EFFICIENCY and not sampler.watch.expired:
+        return None
+    samples = sampler.importance(settings.chains, settings.draws, 2.2 * LEAST_ESS)
+    while (sample := next(samples)).facts["efficiency"] >= _LEAST_EFFICIENCY or sampler.watch.expired:
+        verdict = judge(sample, sample.restored())
+        if not verdict.problems or too_few(settings) or sampler.watch.expired or sampler.work > _MOST_WORK:
+            return sample, verdict
+    return None
+
+
+def _by_walkers(sampler: PseudoMarginal, settings: Settings) -> tuple[Sample, Verdict]:
+    samples = sampler.walkers(settings.chains, settings.draws)
+    while True:
+        verdict = judge(sample := next(samples), sample.restored())
+        mixed = too_few(settings) and sample.facts["thin"] >= 16
+        if not verdict.problems or mixed or sampler.watch.expired or 2 * sampler.work > _MOST_WORK:
+            return sample, verdict
 
 
 def smoothed(model: Model) -> Model:
@@ -116,5 +117,6 @@ def _lost(problem: Problem, target: Target, proposal: Proposal, rng: np.random.G
     hint = "No particle could. Check the value, or use a wider likelihood, such as NegativeBinomial."
     ending = [(each, row) for each in problem.observed for row in each.seen_rows if each.rows.last[row] == day]
     if not ending:
-        return f"{problem.model.file}: every particle met a negative size or rate by {problem.calendar.text(day)}. Bound the rates."
+        cause = f"every particle met a negative size or rate by {problem.calendar.text(day)}"
+        return f"{problem.model.file}: {cause}. Bound the rates, or write max(..., 0)."
     return "\n".join(impossible_row(stream, row, hint) for stream, row in ending)

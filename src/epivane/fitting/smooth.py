@@ -12,7 +12,7 @@ from epivane.engine.density import Density
 from epivane.engine.space import Space
 from epivane.fitting.starts import find_start, look_further, steps_needed
 from epivane.fitting.steps import TOLERANCE
-from epivane.fitting.verdict import LEAST_ESS, MOST_DIVERGENT, Outcome, Verdict, judge
+from epivane.fitting.verdict import LEAST_ESS, MOST_DIVERGENT, Outcome, Verdict, judge, too_few
 from epivane.graph.draws import generator
 from epivane.inference.gradients import Gradients
 from epivane.inference.metropolis import MOST_THIN, Metropolis
@@ -101,8 +101,7 @@ class SmoothFit:
 
     def _final(self, outcome: Outcome) -> bool:
         """Whether nothing more should be tried: all is well, time is up, or so few draws can never pass."""
-        few = self.settings.chains * self.settings.draws < 1.5 * LEAST_ESS
-        return not outcome.verdict.problems or self.watch.expired or few
+        return not outcome.verdict.problems or self.watch.expired or too_few(self.settings)
 
     def _longer(self, thin: int, verdict: Verdict, most: int) -> int:
         """The thinning at which the next run should pass comfortably."""

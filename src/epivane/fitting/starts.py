@@ -92,8 +92,8 @@ def look_further(
     times = f"{np.exp(gain):.0f}" if gain < 9 else f"10^{gain / np.log(10):.0f}"
     message = (
         f"Far outside the priors' range, at {listed(where)}, lies another mode that holds about {times} times as much "
-        f"of the posterior. It was not sampled: these results assume that {listed(assumed)}, as the priors all but say. "
-        "If that is so, the model fits the data poorly; if it may not be, fit again with --search wide."
+        f"of the posterior. It was not sampled: these results assume that {listed(assumed)}, as the priors all but "
+        "say. If so, the model fits the data poorly; if it may not be, fit again with --search wide."
     )
     limited = Start(replace(start.density, limits=limits), start.modes)
     return limited, {"message": message, "names": list(limits), "log_odds": float(gain)}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from epivane.binding.job import Settings
 from epivane.engine.paths import Trajectory
 from epivane.graph.draws import Draws
 from epivane.inference.sample import Sample
@@ -49,18 +50,23 @@ class Outcome:
         return replace(self, verdict=replace(self.verdict, problems=(*self.verdict.problems, problem)))
 
 
+def too_few(settings: Settings) -> bool:
+    """Whether so few draws are asked for that no effort is likely to make them pass."""
+    return settings.chains * settings.draws < 1.5 * LEAST_ESS
+
+
 def judge(sample: Sample, draws: Draws) -> Verdict:
     chains, length = sample.points.shape[:2]
     problems, worst = [], {}
     for name, value in draws.items():
         x = value.reshape(-1, chains, length)
-        if len(x) > 1 or value.ndim > 1:  # a walk's first block may be a fixed number
-            moving = x.max((1, 2)) - x.min((1, 2)) > 1e-9 * (1 + np.abs(x[:, 0, 0]))
-            x = x[moving] if moving.any() else x[:0]
-        if len(x):
-            r_hat, bulk, tail = convergence(x)
-            excused = np.sort(r_hat)[len(x) - 1 - len(x) // 100] <= MOST_R_HAT and r_hat.max() <= CHANCE_R_HAT
-            worst[name] = (r_hat.max(), bulk.min(), tail.min(), excused)
+        if len(x) > 1 and (moving := x.max((1, 2)) > x.min((1, 2))).any():
+            x = x[moving]  # a walk's first block may be a fixed number
+        elif value.ndim > 1 and not np.ptp(x) and np.ptp(sample.points):
+            continue  # and it may have no other block
+        r_hat, bulk, tail = convergence(x)
+        excused = np.sort(r_hat)[len(x) - 1 - len(x) // 100] <= MOST_R_HAT and r_hat.max() <= CHANCE_R_HAT
+        worst[name] = (r_hat.max(), bulk.min(), tail.min(), excused)
     divergent = float(np.mean(sample.stats.get("diverging", 0.0)))
     if not worst:
         return Verdict(("the draws never moved",) if length > 1 or chains > 1 else ("one draw is too few to judge",))

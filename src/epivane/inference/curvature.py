@@ -24,7 +24,7 @@ def from_hessian(evaluate: Evaluate, points: np.ndarray, frame: Linear, floor: f
     counts = np.zeros((len(moves), 1))
     for point in points:
         density, gradient = evaluate(np.concatenate([point + moves, point - moves]))
-        usable = np.isfinite(density).reshape(2, -1).all(0)[:, None]
+        usable = np.isfinite(density.reshape(2, -1, 1).sum(0))
         rows += usable * np.clip(frame.pull(gradient[len(moves) :] - gradient[: len(moves)]) / (2 * step), -1e30, 1e30)
         counts += usable
     rows_shared, rows_local = frame.parts(rows / np.maximum(counts, 1))

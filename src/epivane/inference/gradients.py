@@ -71,7 +71,7 @@ class Gradients:
     ) -> Stretch:
         """One transition for each gain, keeping every `thin`th. It ends early, but not empty, when time is up."""
         arrays = resident(coordinates.arrays(self._smooth.arrow, self._live))
-        state, done, size = self._probe(z[None], arrays)[0], 0, min(16, self._chunk)
+        state, done, size = self._probe(z[None], arrays)[0], 0, int(np.clip(1000 / (1 + self.target.cost), 1, 16))
         # A generator for each purpose makes the draws independent of how the run is cut into calls.
         for_momenta, for_seeds, for_jitters = rng.spawn(3)
         points, stats = [], []

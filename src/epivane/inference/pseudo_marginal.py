@@ -115,14 +115,11 @@ class PseudoMarginal:
         return {"particles": self.particles, "passes": self.passes, "log_likelihood_spread": self.spread}
 
     def importance(self, chains: int, draws: int, enough: float) -> Iterator[Sample]:
-        """Ever better samples. Each chain resamples its own independent proposals, so R-hat and ESS keep their sense."""
+        """Ever better samples. Each chain resamples its own proposals, so R-hat and ESS keep their sense."""
         points, heights, latent = np.zeros((0, self.target.size)), np.zeros(0), list[np.ndarray]()
-        wanted, more = min(enough, 0.8 * chains * draws), max(200, chains)
+        wanted, more, effective = min(enough, 0.8 * chains * draws), max(200, chains), 0.0
         while True:
-            self.watch.begin(
-                f"Weighing proposals ({kish(heights - self.proposal.log_density(points)) if len(points) else 0:.0f} effective so far)",
-                more,
-            )
+            self.watch.begin(f"Weighing proposals ({effective:.0f} effective so far)", more)
             fresh = self.proposal.draw(more, self.rng)
             found = self._estimate(fresh)
             points, heights, latent = (

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from epivane.inference.watch import Watch
 from epivane.target import Target
 
 _MEMORY = 10
-_ROUNDS = ((20, 25), (12, 30), (8, 40), (6, 50), (4, 60), (2, 100), (1, 200), (1, 200))  # climbers, and steps
+_ROUNDS = ((20, 25), (12, 30), (8, 40), (6, 50), (4, 60), (4, 100), (2, 200), (2, 200))  # climbers, and steps
 _WORTH_A_CHAIN = 0.02
 
 
@@ -45,23 +47,50 @@ def find_modes(
     points, frame = _candidates(target, evaluate, guesses, rng, watch, reach)
     if not reach and np.isfinite(evaluate(guesses)[0]).all():
         points = guesses
-    fewer = 1 + target.size // 60
-    frames, heights = [frame] * len(points), evaluate(points)[0]
+    heights, margin = evaluate(points)[0], 20 + target.size
+    found: list[Mode] = []
     for i, (climbers, steps) in enumerate(_ROUNDS):
-        kept = _distinct(points, heights, frames if i > 1 else None)[: max(1, climbers // fewer)]
-        points, before = points[kept], heights[kept]
-        frames = [from_hessian(evaluate, point[None], frame, floor=0.5) if i else frame for point in points]
-        points, heights = climb(evaluate, points, frames, steps)
-        watch.advance(0)
-        contenders = heights > heights.max() - 20 - target.size
-        if watch.expired or (i > 1 and np.all((heights - before)[contenders] < 0.1)):
+        rivals = _spread_out(
+            points, heights, frame, max(1, climbers // (1 + target.size // 60)), np.inf if i == 0 else margin
+        )
+        starts = [Mode(frame.at(points[k]), heights[k]) for k in rivals]
+        if i:
+            starts = _distinct(starts, found, partial(_curvature_at, evaluate, frame, floor=0.5))
+        if not starts:
             break
-    modes = [
-        Mode(from_hessian(evaluate, points[i][None], frames[i], floor=0.05, step=0.2), heights[i])
-        for i in _distinct(points, heights, frames)
-        if heights[i] > heights.max() - 20 - target.size
-    ]
-    return sorted(modes, key=lambda mode: -mode.log_mass)
+        frames = [each.laplace for each in starts]
+        points, heights = climb(evaluate, np.array([each.mean for each in frames]), frames, steps)
+        watch.advance(0)
+        last = watch.expired or i == len(_ROUNDS) - 1
+        done = last | (i > 0) & (heights - [each.log_density for each in starts] < 0.1)
+        for k in np.argsort(-heights):
+            if done[k] and heights[k] > max([heights.max(), *(each.log_density for each in found)]) - margin:
+                closely = partial(_curvature_at, evaluate, frames[k], floor=0.05, step=0.2)
+                found += _distinct([Mode(frames[k].at(points[k]), heights[k])], found, closely)
+        best = max([heights.max(), *(each.log_density for each in found)])
+        going = ~done & ((heights > best - margin) | (i < 2))
+        points, heights = points[going], heights[going]
+        if not going.any():
+            break
+    highest = max(each.log_density for each in found)
+    return sorted((each for each in found if each.log_density > highest - margin), key=lambda mode: -mode.log_mass)
+
+
+def _curvature_at(evaluate: Evaluate, frame: Linear, point: np.ndarray, **options: float) -> Linear:
+    return from_hessian(evaluate, point[None], frame, **options)
+
+
+def _spread_out(points: np.ndarray, heights: np.ndarray, frame: Linear, count: int, margin: float) -> list[int]:
+    """Half the highest points; the rest, from those within `margin` of the top, as far from the chosen as can be.
+
+    The highest alone would all climb one mode, and lose another that is nearly as good.
+    """
+    order, z = np.argsort(-heights), frame.inverse(points)
+    chosen = order[: (count + 1) // 2].tolist()
+    while len(chosen) < min(count, len(points)):
+        apart = np.min([((z - z[k]) ** 2).sum(1) for k in chosen], 0) * (heights > heights.max() - margin)
+        chosen.append(int(np.argmax(apart) if apart.any() else next(k for k in order if k not in chosen)))
+    return sorted(chosen, key=lambda k: -heights[k])
 
 
 def _candidates(
@@ -85,18 +114,20 @@ def _candidates(
         watch.advance(0)
         if (usable := int(np.isfinite(heights).sum())) > 0:
             scale = np.maximum((high - low) / 2, 1e-12 * (1 + np.abs(middle)))
-            return points[np.argsort(-heights)[: min(usable, _ROUNDS[0][0])]], Linear.diagonal(
+            return points[np.argsort(-heights)[: min(usable, max(_ROUNDS[0][0], count // 10))]], Linear.diagonal(
                 target.arrow, middle, scale
             )
     raise NoStart
 
 
-def _distinct(points: np.ndarray, heights: np.ndarray, frames: list[Linear] | None) -> list[int]:
-    """The points, highest first, without those within a standard deviation or so of a higher one."""
-    kept: list[int] = []
-    for i in np.argsort(-heights):
-        if frames is None or all(np.sum(frames[j].at(points[j]).inverse(points[i][None]) ** 2) > 2 for j in kept):
-            kept.append(int(i))
+def _distinct(offered: list[Mode], known: list[Mode], curvature: Callable[[np.ndarray], Linear]) -> list[Mode]:
+    """Those not within a standard deviation or so of an earlier one that is as high, each with its own curvature."""
+    kept: list[Mode] = []
+    for mode in offered:
+        point = mode.laplace.mean
+        rivals = (each for each in known + kept if each.log_density > mode.log_density - 0.5)
+        if all(np.sum(each.laplace.inverse(point[None]) ** 2) > 2 for each in rivals):
+            kept.append(Mode(curvature(point), mode.log_density))
     return kept
 
 

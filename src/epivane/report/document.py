@@ -82,6 +82,8 @@ def number(value: Any, spread: float = 0.0) -> str:
         return "-" if value is None else str(value)
     if value == 0 or not math.isfinite(value):
         return "0" if value == 0 else "-"
+    if not spread and value.is_integer() and abs(value) < 1e10:
+        return f"{value:,.0f}"
     size = math.floor(math.log10(abs(value)))
     last = min(size - 2, max(size - 8, math.floor(math.log10(spread)) - 1)) if spread > 0 else size - 2
     if not -5 <= size <= 12:

@@ -40,7 +40,7 @@ def estimate(draws: np.ndarray, calendar: Calendar | None = None) -> Estimate:
 
 
 def elements(problem: Problem, name: str, axes: tuple[str, ...], value: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """An array in the engine's layout as `name[label]` for each label, each with any leading dimension and the draws."""
+    """An array in the engine's layout as `name[label]` for each label, with any leading dimension and the draws."""
     lead = value.shape[: value.ndim - 1 - len(problem.labels)]
     flat = value.reshape((*lead, -1, value.shape[-1]))
     for i, labels in enumerate(product(*(problem.labels[axis] for axis in axes))):
