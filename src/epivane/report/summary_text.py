@@ -56,6 +56,7 @@ def peak_table(peaks: Mapping[str, Any]) -> Table:
     rows = [
         [name, *interval(each["date"]), *interval(each["height"]), share(each["passed"]), share(each["still_rising"])]
         for name, each in peaks.items()
+        if each["can_turn"]
     ]
     header = ["", "date", "95% interval", "height", "95% interval", "passed", "still rising"]
     return Table(header, rows, "Peaks, sought up to 150 days past the data")

@@ -63,13 +63,19 @@ def peak_draws(paths: Paths) -> dict[str, np.ndarray]:
 
 
 def peak_estimates(problem: Problem, draws: dict[str, np.ndarray]) -> dict[str, dict[str, Any]]:
-    """`passed` is the chance that the peak came before the last day of the data."""
+    """`passed` is the chance that the peak came before the last day of the data.
+
+    A compartment that people only leave or only enter can't turn, so its peak is just the start or the end.
+    """
+    flows = problem.model.flows
+    sources, targets = {flow.source for flow in flows}, {flow.target for flow in flows} | set(problem.arrivals)
     return {
         name: {
             "date": estimate(day, problem.calendar),
             "height": estimate(height),
             "passed": _share(day < problem.days - 1, day),
             "still_rising": _share(rising > 0, day),
+            "can_turn": name in problem.rates or name in sources & targets,
         }
         for name, (day, height, rising) in draws.items()
     }
