@@ -82,8 +82,6 @@ def number(value: Any, spread: float = 0.0) -> str:
         return "-" if value is None else str(value)
     if value == 0 or not math.isfinite(value):
         return "0" if value == 0 else "-"
-    if not spread and value.is_integer() and abs(value) < 1e10:
-        return f"{value:,.0f}"
     size = math.floor(math.log10(abs(value)))
     last = min(size - 2, max(size - 8, math.floor(math.log10(spread)) - 1)) if spread > 0 else size - 2
     if not -5 <= size <= 12:
@@ -95,6 +93,8 @@ def interval(estimate: Mapping[str, Any]) -> tuple[str, str]:
     """An estimate's median, and its interval."""
     median, lower, upper = (estimate.get(key) for key in ("median", "lower", "upper"))
     spread = upper - lower if isinstance(lower, float) and isinstance(upper, float) else 0.0
+    if isinstance(median, float) and lower == upper and median.is_integer():
+        spread = 10.0  # a count that is known is shown whole
     ends = "" if lower is None and upper is None else f"{number(lower, spread)} to {number(upper, spread)}"
     return number(median, spread), ends
 

@@ -32,11 +32,15 @@ def quantiles(draws: np.ndarray, levels: Any) -> np.ndarray:
 
 
 def estimate(draws: np.ndarray, calendar: Calendar | None = None) -> Estimate:
-    """With a calendar, the draws are days since the start and the estimate is in dates."""
+    """With a calendar, the draws are days since the start and the estimate is in dates.
+
+    A date stands for the beginning of its day, so a time is shown as the nearest one: Normal(2020-03-18, 1) has the
+    median 2020-03-18 whichever side of midnight its draws put it.
+    """
     found = dict(zip(LEVELS, map(plain, quantiles(draws, list(LEVELS.values()))), strict=True))
     if calendar is None:
         return found
-    return {key: None if day is None or abs(day) > 1e6 else calendar.value(day + 1e-9) for key, day in found.items()}
+    return {key: None if day is None or abs(day) > 1e6 else calendar.value(day + 0.5) for key, day in found.items()}
 
 
 def elements(problem: Problem, name: str, axes: tuple[str, ...], value: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:

@@ -41,7 +41,7 @@ class Synthetic:
         """Each parameter and constant definition, by the name that a summary gives it. Walks are left to the paths."""
         calendar, kinds = self.draw.problem.calendar, Kinds(self.draw.problem.model)
         return {
-            element: calendar.text(value + 1e-9) if kinds.is_date(name) and abs(value) < 1e6 else plain(value)
+            element: calendar.text(value + 0.5) if kinds.is_date(name) and abs(value) < 1e6 else plain(value)
             for name, element, value in self._values()
         }
 
