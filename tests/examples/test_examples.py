@@ -103,6 +103,12 @@ def test_a_simulated_fit_has_the_truth_beside_it():
     assert Path("here/forecast.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["belgium-ages", "south-africa-provinces"])
+def test_the_strata_examples_converge_with_no_flags(name, shared):
+    assert run(["example", name, "--data", shared / "data"]) == 0
+
+
 def test_an_edited_model_is_kept(capsys):
     assert run(["example", "school-flu", "--copy-only"]) == 0
     assert capsys.readouterr().out == "$ epivane fit school-flu.epi school-flu.csv --out school-flu.nc\n"
