@@ -83,6 +83,14 @@ def test_a_release_ends_where_it_was_published_and_a_window_cuts_its_start(folde
     assert len(feed.history("South", day)["admissions"].last) == 11
 
 
+def test_releases_of_changes_alone_are_noticed(folder):
+    releases = pd.read_csv("weekly-releases.csv").query("published == @FIRST or date >= '2024-12-07'")
+    feed = feed_of(["weekly.epi"], releases, {"by": "district"}, "published")
+    for day in feed.releases:
+        feed.known("South", day)
+    assert f"{SECOND} and {THIRD} have under half as many rows" in feed.warnings()[0]
+
+
 def test_without_releases_rounds_are_rows_and_horizons_begin_at_one(folder, districts):
     found = epivane.backtest("weekly.epi", "weekly.csv", days=14, **districts)
     assert found["rounds"] == ["2024-12-07", FIRST, SECOND]
@@ -141,6 +149,7 @@ def test_numbered_days_work(folder, here):
         ("--first 2025-06-01", "the data run from"),
         ("--last 2024-01-01", "--last is before it"),
         ("--first soon", "--first takes dates"),
+        ("--count date", "a row is one person"),
         ("--days 0", "--days is 0"),
         ("--window 3", "holds no whole row"),
         ("--exclude Nort", "Did you mean 'North'"),

@@ -77,6 +77,7 @@ def test_bad_flags(cli, flags, words, message):
     assert status == 2 and message in err
 
 
+@pytest.mark.long
 def test_ormes_windows_give_the_reference_peaks(shared, tmp_path):
     data = {"column": "admissions=HOSPITALIZED_COUNT", "to": "2020-04-03", "store": tmp_path}
     model, file = shared / "models" / "nyc-admissions.epi", shared / "data" / "nyc" / "data-by-day.csv"

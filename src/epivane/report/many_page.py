@@ -2,23 +2,43 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from epivane.binding.job import Job
-from epivane.report.document import Lines
+from epivane.report.document import Lines, Table
 from epivane.report.many_text import trouble_blocks
 from epivane.report.page import Notice, Part, Points, Section
+from epivane.report.words import day_words, span_words
 
 Record = Mapping[str, Any]
+_DATE = r"(?:[12]\d{3}-\d\d-\d\d)"
 
 
 def position(day: Any) -> float:
     """A day of a JSON document on a time axis."""
     return float(np.datetime64(day, "D").astype(np.int64)) if isinstance(day, str) else np.nan if day is None else day
+
+
+def worded(table: Table) -> Table:
+    """With dates as people write them, since a browser breaks an ISO date at its hyphens."""
+
+    def words(cell: str) -> str:
+        return re.sub(
+            f"({_DATE}) to ({_DATE})|({_DATE})", lambda m: day_words(m[3]) if m[3] else span_words(m[1], m[2]), cell
+        )
+
+    rows = [[*row[: table.left], *map(words, row[table.left :])] for row in table.rows]  # labels stay as they are
+    return replace(table, title=words(table.title), rows=rows)
+
+
+def titled(tables: Sequence[Table], start: str) -> list[Part]:
+    return [worded(each) for each in tables if each.title.startswith(start)]
 
 
 def alerts(document: Record) -> list[str]:

@@ -15,10 +15,10 @@ from epivane.fitting.fit import Posterior
 from epivane.report import style
 from epivane.report.chart import Chart, Panel
 from epivane.report.document import Lines
-from epivane.report.many_page import alerts, closing_sections, notices
-from epivane.report.many_text import day_label
-from epivane.report.page import Card, Cards, Page, Part, Section
+from epivane.report.many_page import alerts, closing_sections, notices, titled
+from epivane.report.page import Card, Cards, Page, Section
 from epivane.report.places_text import finding_lines, place_names, place_tables
+from epivane.report.words import day_words
 from epivane.workflows.estimates import elements, quantiles
 from epivane.workflows.projection import Id, project, series_ids
 
@@ -132,17 +132,14 @@ def places_page(document: Record, open_: Opener, days: int | None, title: str | 
     charts = {kind: replace(chart, alerts=()) for kind, chart in place_charts(document, open_, days, (), log).items()}
     (ranking, cards), tables = _ranking(document), place_tables(document)
 
-    def titled(start: str) -> list[Part]:
-        return [each for each in tables if each.title.startswith(start)]
-
     sections = [
         Section("Fits and forecasts", [charts["streams"]]),
-        Section("The state and Rt", [ranking, charts["rt"], *titled("On ")]),
-        Section("Peaks", titled("Peaks")),
-        Section("Parameters", [*titled("Parameters"), Lines(finding_lines(document), "Findings")]),
+        Section("The state and Rt", [ranking, charts["rt"], *titled(tables, "On ")]),
+        Section("Peaks", titled(tables, "Peaks")),
+        Section("Parameters", [*titled(tables, "Parameters"), Lines(finding_lines(document), "Findings")]),
         *closing_sections(document, open_(next(iter(document["places"]))).job, document["command"]),
     ]
-    last = day_label(max(each["last_date"] for each in document["places"].values()))
+    last = day_words(max(each["last_date"] for each in document["places"].values()))
     subtitle = f"One fit for each {document['by']}: {len(document['places']):,} places, with data up to {last}."
     opening = [*notices(document), Cards(cards), Lines([document["verdict"]] * document["converged"])]
     return Page(title or PurePath(document["model"]).name, subtitle, opening, sections)

@@ -15,10 +15,10 @@ from epivane.errors import EpivaneError, did_you_mean, listed
 from epivane.report import style
 from epivane.report.chart import MOST_PANELS, Chart, Panel
 from epivane.report.document import Lines, interval, share
-from epivane.report.many_page import alerts, closing_sections, notices, position
-from epivane.report.many_text import day_label
+from epivane.report.many_page import alerts, closing_sections, notices, position, titled
 from epivane.report.page import Card, Cards, Notice, Page, Part, Section
 from epivane.report.track_text import track_tables, turning
+from epivane.report.words import day_words, span_words
 
 Record = Mapping[str, Any]
 Data = Mapping[str, Mapping[str, Sequence[Record]]]  # the rows of each place and stream
@@ -79,7 +79,7 @@ def _projections(fits: Sequence[Record], name: str, rows: Sequence[Record], log:
         latest, behind = i == len(fits) - 1, len(fits) - 1 - i
         shade = style.VERMILION if latest else colormaps["viridis"](0.8 - 0.75 * i / max(len(fits) - 2, 1))
         named = behind % -(-len(fits) // _MOST_LABELS) == 0
-        label = f"Data up to {day_label(fit['date'])}" if named else None
+        label = f"Data up to {day_words(fit['date'])}" if named else None
         axes.fill_between(
             x, lower, upper, color=shade, alpha=0.25 if latest else min(0.13, 0.7 / len(fits)), linewidth=0
         )
@@ -146,21 +146,21 @@ def _intervals(fits: Sequence[Record], estimates: Sequence[Record], kind: str, n
 
 def track_page(document: Record, data: Data, job: Job, command: Sequence[str]) -> Page:
     fits, tables = document["fits"], track_tables(document)
-    first, last = (day_label(pick(fit["date"] for fit in fits)) for pick in (min, max))
+    first, last = (day_words(pick(fit["date"] for fit in fits)) for pick in (min, max))
     opening: list[Part] = [*notices(document), Cards([] if document["by"] else _cards(fits[-1]))]
     opening.append(Notice("How the fits were made", document["notes"], "caution" if document["carry"] else "good"))
 
     def charted(kind: str) -> list[Part]:
         return [replace(estimate_chart(document, kind, most=60), alerts=())] * (kind == "rt" or not document["by"])
 
-    def titled(start: str) -> list[Part]:
-        return [each for each in tables if each.title.startswith(start)]
-
     sections = [
         Section("Projections", [replace(projection_chart(document, data, most=60), alerts=())]),
-        Section("Peaks", [*titled("Peaks"), *charted("peaks")] if turning(fits) else [Lines(["No fit sees a peak."])]),
-        Section("The state and Rt", [*charted("rt"), *titled("On the last")]),
-        Section("Parameters", [*titled("Parameters"), *charted("parameters")]),
+        Section(
+            "Peaks",
+            [*titled(tables, "Peaks"), *charted("peaks")] if turning(fits) else [Lines(["No fit sees a peak."])],
+        ),
+        Section("The state and Rt", [*charted("rt"), *titled(tables, "On the last")]),
+        Section("Parameters", [*titled(tables, "Parameters"), *charted("parameters")]),
         *closing_sections(document, job, command),
     ]
     subtitle = f"{len(fits):,} fits, to the data as they stood from {first} to {last}."
@@ -173,10 +173,12 @@ def _cards(fit: Record) -> list[Card]:
     cards = []
     if "Rt" in fit["now"]:
         median, ends = interval(fit["now"]["Rt"])
-        cards.append(Card(f"Rt on {day_label(fit['date'])}", median, f"95% interval: {ends}"))
+        cards.append(Card(f"Rt on {day_words(fit['date'])}", median, f"95% interval: {ends}"))
     names = turning([fit])
     for name in sorted(names, key=lambda name: name not in "".join(fit["projection"]))[:3]:
         peak = fit["peaks"][name]
-        detail = f"{interval(peak['date'])[1]}; {share(peak['passed'])} that it has passed"
-        cards.append(Card(f"Peak of {name}", day_label(peak["date"]["median"]), detail))
+        detail = (
+            f"{span_words(peak['date']['lower'], peak['date']['upper'])}; {share(peak['passed'])} that it has passed"
+        )
+        cards.append(Card(f"Peak of {name}", day_words(peak["date"]["median"]), detail))
     return cards

@@ -59,6 +59,7 @@ class Backtest:
     tally: Tally = field(default_factory=Tally)
     entries: list[Entry] = field(default_factory=list)
     warnings: dict[str, None] = field(default_factory=dict)
+    _unread: dict[str, str] = field(default_factory=dict)
     _held: list[_Unit] = field(default_factory=list)
 
     def run(self, runner: Runner) -> None:
@@ -131,12 +132,18 @@ class Backtest:
     def _history(self, unit: _Unit) -> dict[str, Series]:
         try:
             return self.feed.history(unit.place, unit.day, self.plan.baseline_from)
-        except DataError:
+        except DataError as error:
             if self.plan.baseline_from is not None:
                 raise
-            cause = "Some rows before --from can't be read, so there the baseline has only the model's rows."
-            self.warnings[f"{cause} --baseline-from gives it more."] = None
-            return unit.known
+            self._unread[unit.place] = str(error)
+            return self.feed.known(unit.place, unit.day)
+
+    def _warnings(self) -> list[str]:
+        cut = [
+            f"Where rows before --from can't be read, the baseline goes without. {self._unread[place]}"
+            for place in sorted(self._unread)[:1]
+        ]
+        return [*self.feed.warnings(), *sorted(self.warnings), *cut, *self.board.warnings()]
 
     def document(self) -> dict[str, Any]:
         feed, plan, text = self.feed, self.plan, partial(day_text, dated=self.plan.dated)
@@ -155,6 +162,6 @@ class Backtest:
             "days": plan.days,
             **self.board.document(plan.dated),
             "weights": self.mixer.document(plan.dated),
-            "notes": notes + feed.notes(),
-            **self.tally.document(caveat, [*feed.warnings(), *sorted(self.warnings), *self.board.warnings()]),
+            "notes": notes + feed.notes(plan.window),
+            **self.tally.document(caveat, self._warnings()),
         }

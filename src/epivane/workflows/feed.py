@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from epivane.binding.loading import Loader
 from epivane.data.series import Request, Series, day_text
 from epivane.data.writing import number_text
 from epivane.errors import DataError, did_you_mean, listed
+from epivane.language.reading import read_model
 from epivane.workflows.dates import day_of
 
 EVERYWHERE = ""  # the one place of a job without --by
@@ -31,8 +33,13 @@ class Feed:
     constants: Mapping[str, Mapping[str, Mapping[str, float] | str]] = field(default_factory=dict)  # by model and place
     as_of: str | None = None
     ahead: Collection[str] = ()
+    _first_lengths: dict[str, int] = field(default_factory=dict)  # of each place in the first release
+    _short: set[int] = field(default_factory=set)  # releases with far fewer rows than that
 
     def __post_init__(self) -> None:
+        if self.as_of and self.loader.options.count:
+            cause = "--as-of needs the whole series in each release, but with --count a row is one person"
+            raise DataError(f"{cause}. Count them as of each date first: epivane data --where '{self.as_of}<=DATE'.")
         inputs = [each.name for each in self.requests if each.kind == "input"]
         for name in self.ahead:
             if name not in inputs:
@@ -73,13 +80,22 @@ class Feed:
         names = [] if self.as_of is None else self.loader.distinct(self.as_of)
         return dict(sorted((day_of(name, f"--as-of {self.as_of}"), name) for name in names))
 
-    def notes(self) -> list[str]:
+    def notes(self, window: int | None = None) -> list[str]:
         rows = (each for places in self.constants.values() for each in places.values() if not isinstance(each, str))
         names = list(dict.fromkeys(name for row in rows for name in row))
-        return [f"Each place has its own {listed(names, 20)}, from --constants."] * bool(names)
+        found = [f"Each place has its own {listed(names, 20)}, from --constants."] * bool(names)
+        if window and any(read_model(job.text, job.file, job.overrides).start is None for job in self.models.values()):
+            found.append("The model has no 'start', so its initial sizes are those at the start of each window.")
+        return found
 
     def warnings(self) -> list[str]:
         found = [warning for column in (self.by, self.as_of) if column for warning in self.loader.unlabelled(column)]
+        if self._short:
+            names = listed([self.releases[day] for day in sorted(self._short)], 4)
+            found.append(
+                f"The releases of {names} have under half as many rows as the first. Each release must hold the whole "
+                "series, and not only its new and revised rows."
+            )
         if self.as_of and (lacking := self.loader.lacking(self.as_of)):
             found.append(
                 f"{listed(lacking)} has no column '{self.as_of}'. Its rows after each round are left out, but any "
@@ -111,11 +127,20 @@ class Feed:
             raise DataError(
                 f"The data have no row of {listed(self.streams, word='or')}" + " by then." * (day is not None)
             )
+        if self.as_of and day is not None and 2 * len(ends) < self._first_length(place):
+            self._short.add(day)
         if window is not None:
             found |= {n: each.rows(each.first > ends[-1] - window) for n, each in found.items() if n in self._observed}
             if not self.ends(found):
                 raise DataError(f"--window {window} holds no whole row. It counts days: give 7 for each weekly row.")
         return found
+
+    def _first_length(self, place: str) -> int:
+        if place not in self._first_lengths:
+            self._first_lengths[place] = 0
+            with suppress(DataError):
+                self._first_lengths[place] = len(self.ends(self.known(place, min(self.releases))))
+        return self._first_lengths[place]
 
     def ends(self, series: Mapping[str, Series]) -> list[int]:
         """The days on which the streams' rows end, in order."""

@@ -129,7 +129,7 @@ class Tracking:
             "window": self.window,
             "carry": list(self.carry),
             "fits": fits,
-            "notes": [*self._notes(), *self.feed.notes()],
+            "notes": [*self._notes(), *self.feed.notes(self.window)],
             **self.tally.document(job.caveat, self.feed.warnings()),
         }
 
