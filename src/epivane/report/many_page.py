@@ -6,13 +6,14 @@ import re
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from epivane.binding.job import Job
 from epivane.report.document import Lines, Table
-from epivane.report.many_text import trouble_blocks
+from epivane.report.many_text import DATE_HEADING, trouble_blocks
 from epivane.report.page import Notice, Part, Points, Section
 from epivane.report.words import day_words, span_words
 
@@ -28,12 +29,13 @@ def position(day: Any) -> float:
 def worded(table: Table) -> Table:
     """With dates as people write them, since a browser breaks an ISO date at its hyphens."""
 
-    def words(cell: str) -> str:
-        return re.sub(
-            f"({_DATE}) to ({_DATE})|({_DATE})", lambda m: day_words(m[3]) if m[3] else span_words(m[1], m[2]), cell
-        )
+    def short(found: re.Match[str]) -> str:
+        words = span_words(found[1], found[2], found[1][:4] != found[2][:4]) if found[2] else day_words(found[1])
+        return re.sub(r"([A-Z][a-z]{2})[a-z]*", r"\1", words)
 
-    rows = [[*row[: table.left], *map(words, row[table.left :])] for row in table.rows]  # labels stay as they are
+    words = partial(re.sub, f"({_DATE})(?: to ({_DATE}))?", short)
+    labels = 0 if DATE_HEADING in table.header else table.left  # which stay as they are
+    rows = [[*row[:labels], *map(words, row[labels:])] for row in table.rows]
     return replace(table, title=words(table.title), rows=rows)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from epivane.report.document import Block, Lines, Table, interval
 
+DATE_HEADING = "data up to"
 _MOST_SHOWN, _WIDTH = 20, 108
 
 

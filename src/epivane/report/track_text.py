@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from epivane.report.document import Block, Lines, Table, interval, share
-from epivane.report.many_text import day_label, estimate_tables, trouble_blocks
+from epivane.report.many_text import DATE_HEADING, day_label, estimate_tables, trouble_blocks
 
 Record = Mapping[str, Any]
 
@@ -22,9 +22,9 @@ def track_tables(document: Record) -> list[Table]:
         for fit in fits
     ]
     return [
-        *estimate_tables("Parameters, with 95% intervals", "data up to", names, [fit["parameters"] for fit in fits]),
-        *estimate_tables("On the last day of each fit's data", "data up to", names, [fit["now"] for fit in fits]),
-        peak_table("data up to", names, fits),
+        *estimate_tables("Parameters, with 95% intervals", DATE_HEADING, names, [fit["parameters"] for fit in fits]),
+        *estimate_tables("On the last day of each fit's data", DATE_HEADING, names, [fit["now"] for fit in fits]),
+        peak_table(DATE_HEADING, names, fits),
     ]
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from epivane.binding.job import Job
 from epivane.errors import EpivaneError, listed
@@ -59,7 +60,9 @@ def compare_futures(
         "rounds": [day_value(day, dated) for day in scores],
         "observations": sum(len(each[models[0]["name"]]["elpd"]) for each in scores.values()),
         "models": models,
-        "verdict": _verdict(models) if told["converged"] else f"Do not trust this ranking. {told['verdict']}",
+        "verdict": _verdict(models, len(scores))
+        if told["converged"]
+        else f"Do not trust this ranking. {told['verdict']}",
     }
 
 
@@ -144,13 +147,16 @@ def _ranked(
     ]
 
 
-def _verdict(models: Sequence[Mapping[str, Any]]) -> str:
+def _verdict(models: Sequence[Mapping[str, Any]], rounds: int) -> str:
     best, *others = models
     lead = f"{best['name']} predicts later rows best"
     if not others:
         return "Give a second fit to the same data to compare this one with."
     if best["elpd_se"] is None:
         return f"{lead}, but in one round, which may be luck. For more, give a smaller --every or an earlier --first."
-    if close := [each["name"] for each in others if -each["elpd_difference"] < max(4, 2 * each["elpd_difference_se"])]:
+    reach = stdtrit(rounds - 1, 0.975)
+    if close := [
+        each["name"] for each in others if -each["elpd_difference"] < max(4, reach * each["elpd_difference_se"])
+    ]:
         return f"{lead}, but these rounds can't tell it from {listed(close)}."
-    return f"{lead}, by more than two standard errors."
+    return f"{lead}, by more than the luck of {rounds} rounds would explain."
