@@ -72,7 +72,7 @@ def checked_quantities(ensemble: Ensemble) -> dict[str, np.ndarray]:
 
 
 def _read(paths: Paths, _: Key) -> dict[str, np.ndarray]:
-    problem, found = paths.problem, {}
+    problem, found = paths.problem, dict[str, np.ndarray]()
     for unknown in problem.unknowns:
         for name, node in zip(unknown.names, unknown.nodes, strict=True):
             for element, x in elements(problem, name, unknown.axes, paths.values[node]):
