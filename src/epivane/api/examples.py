@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import chdir
@@ -10,6 +11,7 @@ from typing import Any
 
 import epivane
 from epivane.api.answers import Answer, Fit
+from epivane.files import write_text
 from epivane.report.document import Block, Lines, Table, interval, number
 from epivane.workflows.examples import Plan, Step, manifests, origin, prepare
 
@@ -51,6 +53,8 @@ def run_step(plan: Plan, step: Step) -> Answer:
     """A step's result. A fit to simulated data also has the true values beside its estimates."""
     with chdir(plan.folder):
         result = getattr(epivane, step.command)(*step.arguments, **step.options)
+    if step.document:
+        write_text(plan.folder / step.document, json.dumps(result.to_dict(), allow_nan=False))
     if isinstance(result, Fit):
         return _beside_truth(result.summary(), plan.truth)
     if "out" in step.options and (step.command == "simulate" or not isinstance(result, Answer)):

@@ -28,16 +28,17 @@ class Step:
     arguments: list[Any] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)
     with_report: dict[str, Any] = field(default_factory=dict)  # further options, when a report is wanted
+    document: str = ""  # a file for its JSON document, which a later step reads
 
     def words(self) -> list[str]:
         words = [self.command, *(word for each in self.arguments for word in _several(each))]
         for name, given in self.options.items():
             for value in _several(given):
                 words += [flag_of(name)] if value is True else [flag_of(name), str(value)]
-        return words
+        return words + ["--json"] * bool(self.document)
 
     def __str__(self) -> str:
-        return shlex.join(["epivane", *self.words()])
+        return shlex.join(["epivane", *self.words()]) + (self.document and f" > {shlex.quote(self.document)}")
 
 
 @dataclass(frozen=True)
