@@ -37,6 +37,7 @@ def derived(paths, name):
         (SIR + "imported: S -> I @ 0.001 * S", 2.5),
         (SIR.replace("/ N", "/ (S + I + R)"), 2.5),
         (SIR.replace("S * I", "S * (I + 2)"), 2.5),
+        (SIR.replace("S * I", "S * (I + 100)"), 2.5),
         (SIR.replace("initial I = 10", ""), 2.5),
         (SIR + "dynamics euler", 2.5),
         (SIR + "dynamics binomial", 0.5 / (1 - np.exp(-0.2))),
@@ -77,3 +78,14 @@ def test_the_peak_of_an_sir_epidemic():
     assert height == pytest.approx(1000 - 400 * (1 + np.log(990 / 400)), rel=2e-4)
     assert daily(paths, "S")[int(day) - 1] > 400 > daily(paths, "S")[int(day) + 1]
     assert (rising, peak_draws(solved(slow, 20, steps=1))["I"][2, 0]) == (0, 1)
+
+
+@pytest.mark.parametrize("exit_", ["", "burial: D -> R @ 0.1 * D"])
+@pytest.mark.parametrize(
+    "force",
+    ["I / (N - D)", "(I + 2) / (N - D)", "I / (1000 - D)", "I / (S + I + R)", "I / N * (1 + D / (N - D))"],
+)
+def test_those_left_out_of_the_denominator_are_not_infectious(force, exit_):
+    paths = solved(SIR.replace("I / N", force) + "death: I -> D @ 0.05 * I\n" + exit_, 40, steps=1)
+    share = value(paths, "S") / (1000 - value(paths, "D"))
+    assert_allclose(derived(paths, "Rt"), 2 * share[DAYS + 1], rtol=1e-5)

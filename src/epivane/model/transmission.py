@@ -65,10 +65,19 @@ def _reachable(starts: Iterable[str | None], flows: Collection[Flow]) -> set[str
 
 
 def _drivers(model: Model, flow: Flow) -> set[str]:
-    """The compartments, other than its source, that raise a flow's rate at arbitrary values of everything else."""
+    """The compartments, other than its source, that raise a flow's rate at arbitrary values of everything else.
+
+    One that only scales what others cause, as the dead do in `I / (people - D)`, passes nothing on.
+    """
     named = (model.names_reached(flow.rate) & set(model.compartments)) - {flow.source}
     trials = [_Trial(model, flow, seed) for seed in range(6 * bool(named))]
-    return {name for name in named if any(trial.rises_with(name) for trial in trials)}
+
+    def rising(name: str, empty: Collection[str] = ()) -> bool:
+        return any(trial.rises_with(name, empty) for trial in trials)
+
+    raising = {name for name in named if rising(name)}
+    alone = {name for name in raising if rising(name, raising - {name})}
+    return {name for name in raising if name in alone or rising(name, alone)}
 
 
 class _Trial:
@@ -83,10 +92,14 @@ class _Trial:
 
     def _rate(self, changed: dict[Expression, float]) -> float:
         def arbitrary(part: Expression) -> float:
-            return changed.get(part) or self.given.setdefault(part, self.chance.uniform(0.1, 0.6))
+            return changed.get(part, self.given.setdefault(part, self.chance.uniform(0.1, 0.6)))
 
         return abs(calculate(self.model, self.flow.rate, arbitrary, one_group=True))
 
-    def rises_with(self, compartment: str) -> bool:
-        name = Name(compartment)
-        return self._rate({name: 1.01 * self.given[name]}) > self._rate({}) * (1 + 1e-12)
+    def rises_with(self, compartment: str, empty: Collection[str]) -> bool:
+        """And not merely because the rate takes it off N, which in truth grows with it."""
+        name, everyone = Name(compartment), Name("N")
+        emptied: dict[Expression, float] = {Name(each): 0.0 for each in empty}
+        more = emptied | {name: 1.01 * self.given[name]}
+        before, counted = self._rate(emptied), more | {everyone: self.given[everyone] + 0.01 * self.given[name]}
+        return self._rate(more) > before * (1 + 1e-12) and abs(self._rate(counted) - before) > 1e-13 * before
