@@ -33,7 +33,7 @@ def test_vectors(write, text, column):
         "person,contact,rate\n{a},{a},1\n{a},{b},2\n{b},{b},4\n{b},{a},3\n",
     ],
 )
-@pytest.mark.parametrize(("a", "b"), [("0-4", "75+"), ("0", "5"), ("<5", "5+"), ("north", "south")])
+@pytest.mark.parametrize(("a", "b"), [("0-4", "75+"), ("0", "5"), ("<5", "5+"), ("north", "south"), ("01", "02")])
 def test_matrices(write, text, a, b):
     assert table(write(text.format(a=a, b=b)), 2) == (((a, b), (a, b)), [[1, 2], [3, 4]])
 
@@ -86,3 +86,16 @@ def test_a_column_named_after_the_axis_holds_the_labels(write):
     options = DataOptions.of(table={"people": write("short,place,people\nAL,01,1200\nAK,02,30\n")})
     assert load_tables(options, {"people": ("place",)})["people"].labels == (("01", "02"),)
     assert load_tables(options, {"people": ("state",)})["people"].labels == (("AL", "AK"),)
+
+
+@pytest.mark.parametrize("corner", ["", "place"])
+def test_a_matrix_of_place_codes_in_any_order(write, corner):
+    assert table(write(f"{corner},NA,01\n01,1,2\nNA,3,4\n"), 2) == ((("01", "NA"), ("NA", "01")), [[1, 2], [3, 4]])
+
+
+@pytest.mark.parametrize("header", ["contact_age,age", "cnt_age,part_age", "contactee,contactor"])
+def test_a_long_matrix_that_lists_the_contact_first(write, header):
+    path = write(f"{header},n\na,a,1\na,b,3\nb,a,2\nb,b,4\n")
+    found = load_tables(DataOptions.of(table={"M": path}), {"M": ("age", "age")})["M"]
+    assert found.values.tolist() == [[1, 2], [3, 4]]
+    assert f"'{header.split(',')[1]}' gives the rows" in found.notes[-1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,7 @@ from epivane.data.values import Numbers, is_numeric
 from epivane.errors import DataError, did_you_mean, listed
 
 MOST_CELLS = 25_000_000
+_CONTACT = re.compile(r"contact(?![eo]r)|(?<![a-z])cnt", re.IGNORECASE)
 
 
 def load_tables(options: DataOptions, wanted: Mapping[str, int | Sequence[str]]) -> dict[str, Table]:
@@ -65,11 +67,14 @@ def _table(name: str, source: Any, declared: int | Sequence[str], options: DataO
         raise no_such_column(chosen, f"--table {name}", [sheet])
     numeric = [column for column in sheet.columns if is_numeric(column, options)]
     textual = [column for column in sheet.columns if column not in numeric and column is not value]
-    if axes == 2 and value is None and len(textual) < 2 and not _is_long(sheet):
+    is_wide = _repeats_labels_across(sheet) or (len(textual) < 2 and not _is_long(sheet))
+    if axes == 2 and value is None and is_wide:
         labels, values = _wide_matrix(sheet, options)
     else:
         named = [column for axis in dict.fromkeys(axis_names) if (column := sheet.find(axis)) and column is not value]
         keys = named if len(named) == axes else _keys(name, sheet, axes, textual, value)
+        if axes == 2 and len(set(axis_names)) == 1:
+            keys = _person_first(sheet, keys)
         value = value or _only_value(name, sheet, [column for column in numeric if column not in keys])
         labels, values = _long(sheet, keys, value, options)
     described = sheet.name + (f", column {quoted(value.name)}" if value and value.named else "")
@@ -97,6 +102,21 @@ def _as_columns(source: Any) -> Any:
 def _is_long(sheet: Sheet) -> bool:
     """Three columns, of which the first repeats its labels."""
     return len(sheet.columns) == 3 and len(sheet.columns[0].texts) < len(sheet.lines)
+
+
+def _repeats_labels_across(sheet: Sheet) -> bool:
+    """The first row holds the first column's labels. Codes such as 01 make neither a header nor numbers."""
+    key, *columns = sheet.columns
+    down = [key.text(row) for row in range(1, len(sheet.lines))]
+    return len(columns) == len(down) > 0 and sorted(column.text(0) for column in columns) == sorted(set(down))
+
+
+def _person_first(sheet: Sheet, keys: list[Column]) -> list[Column]:
+    """A long matrix's two columns of labels, in the file's order unless only the first is named for the contact."""
+    person, contact = sorted(keys, key=lambda key: bool(_CONTACT.search(key.name)))
+    if person.named and contact.named:
+        sheet.notes.append(f"{quoted(person.name)} gives the rows, and {quoted(contact.name)} the columns")
+    return [person, contact]
 
 
 def _keys(name: str, sheet: Sheet, axes: int, textual: list[Column], value: Column | None) -> list[Column]:
@@ -169,8 +189,8 @@ def _column_labels(sheet: Sheet, options: DataOptions) -> tuple[list[str], np.nd
         lacks_row_labels = len(sheet.columns) == len(rows) and is_numeric(key, options) and names[0] != down[0]
         if not lacks_row_labels:
             return names, rows
-    elif columns and down[1:] and ((first := [column.text(0) for column in columns]) == down[1:] or not down[0]):
-        return first, rows[1:]  # a header of numbers looks like data
+    elif columns and down[1:] and (_repeats_labels_across(sheet) or not down[0]):
+        return [column.text(0) for column in columns], rows[1:]  # a header of numbers looks like data
     elif len(columns) == len(rows):
         sheet.notes.append("there is no header row, so the columns were taken to be in the order of the rows")
         return down, rows
