@@ -35,7 +35,7 @@ def place_tables(document: Record) -> list[Table]:
     return [
         *estimate_tables("Parameters, with 95% intervals", by, names, [each["parameters"] for each in fits]),
         *estimate_tables(today, by, dated, [each["now"] for each in fits]),
-        peak_table(by, names, [{"from": each["start"], **each} for each in fits]),
+        peak_table(by, names, fits),
     ]
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from epivane.report.document import Block, Lines, Table, interval, number, share
+from epivane.report.many_text import day_label
 from epivane.report.summary_text import path_table, peak_table
 
 Document = Mapping[str, Any]
@@ -15,7 +16,7 @@ _DIFFERENCE = ["difference", "95% interval"]
 
 
 def projection_blocks(document: Document, paths: bool) -> list[Block]:
-    span, source = f"{_day(document['from'])} to {_day(document['to'])}", document.get("source")
+    span, source = f"{day_label(document['from'])} to {day_label(document['to'])}", document.get("source")
     draws = f"{document['draws']:,} draw{'s' * (document['draws'] > 1)}"
     opening = f"Simulated from {source}, {span} ({draws})." if source else f"Forecast from {span} ({draws})."
     doubt = "Do not trust these numbers: a fit behind them did not converge." * (not document["converged"])
@@ -26,7 +27,7 @@ def projection_blocks(document: Document, paths: bool) -> list[Block]:
         Lines(changes, "Scenarios (differences are from the baseline, draw by draw)"),
         _series_table(document, "streams", "Streams, with observation noise; a row is dated by its last day"),
         *([_series_table(document, "paths", path_table({}).title)] if paths else []),
-        Table(["", *_ESTIMATE], last, f"On {_day(document['to'])}" + ", in the baseline" * bool(changes)),
+        Table(["", *_ESTIMATE], last, f"On {day_label(document['to'])}" + ", in the baseline" * bool(changes)),
         _peak_table(document),
         _compared(document, dict(_outcomes(document)), f"Outcomes, {span}"),
         *_outbreak_blocks(document.get("outbreaks", {})),
@@ -34,10 +35,6 @@ def projection_blocks(document: Document, paths: bool) -> list[Block]:
         _truth_table(document),
         _answer_table(document),
     ]
-
-
-def _day(value: str | int) -> str:
-    return value if isinstance(value, str) else f"day {value}"
 
 
 def _series_table(document: Document, part: str, title: str) -> Table:
@@ -62,8 +59,7 @@ def _peak_table(document: Document) -> Table:
     peaks = dict(document["peaks"])
     for name, each in document["scenarios"].items():
         peaks |= {f"{series}, {name}": peak for series, peak in each["peaks"].items()}
-    table = peak_table({name: {"passed": None} | each for name, each in peaks.items()})
-    table = replace(table, title=f"Peaks, sought up to {_day(document['peaks_sought_to'])}")
+    table = peak_table({name: {"passed": None} | each for name, each in peaks.items()}, document["peaks_sought_to"])
     if "source" not in document:
         return table
     header, *rows = ([*row[:5], *row[6:]] for row in (table.header, *table.rows))
@@ -111,7 +107,7 @@ def _answer_difference(answer: Document) -> list[str]:
 
 def _answer_table(document: Document) -> Table:
     def item(answer: Document) -> str:
-        on = "" if answer["on"] is None else f" on {_day(answer['on'])}"
+        on = "" if answer["on"] is None else f" on {day_label(answer['on'])}"
         return answer["question"] + f" [{answer['label']}]" * bool(answer["label"]) + on
 
     cells = {item(answer): [_answer(answer)] for answer in document["answers"]}
@@ -131,7 +127,7 @@ def _outbreak_blocks(outbreaks: Document) -> Iterator[Block]:
         if each["final_size_if_major"] and each["died_out"]:
             lines.append("If it does not die out: {} ({}).".format(*interval(each["final_size_if_major"])))
         if each["still_going"] > 0.005:
-            when = _day(each["followed_to"])
+            when = day_label(each["followed_to"])
             lines.append(f"{share(each['still_going'])} are still going on {when}, and count with their size by then.")
         yield Lines(lines, "Outbreaks" + f", {name}" * (len(outbreaks) > 1))
         rows = [

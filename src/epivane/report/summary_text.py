@@ -6,6 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from epivane.report.document import Block, Lines, Table, interval, number, share
+from epivane.report.many_text import day_label
+
+PEAK_HEADER = ("date", "95% interval", "height", "95% interval", "passed", "still rising")
 
 
 def summary_blocks(summary: Mapping[str, Any]) -> list[Block]:
@@ -13,16 +16,15 @@ def summary_blocks(summary: Mapping[str, Any]) -> list[Block]:
         [name, *interval(each), _rounded(each["ess_bulk"], ",.0f"), _rounded(each["r_hat"], ".3f")]
         for name, each in summary["parameters"].items()
     ]
-    last = summary["last_date"]
     return [
         Lines([summary["caveat"]]),
         Table(["", "median", "95% interval", "ESS", "R-hat"], parameters),
         Table(
             ["", "median", "95% interval"],
             now_rows(summary["now"]),
-            f"On {last if isinstance(last, str) else f'day {last}'}",
+            f"On {day_label(summary['last_date'])}",
         ),
-        peak_table(summary["peaks"]),
+        peak_table(summary["peaks"], summary["peaks_sought_to"]),
         path_table(summary.get("paths", {})),
         *finding_blocks(summary["findings"]),
         Lines([*summary["sampler"]["story"], summary["verdict"]]),
@@ -52,14 +54,18 @@ def now_rows(now: Mapping[str, Any]) -> list[list[str]]:
     return rows
 
 
-def peak_table(peaks: Mapping[str, Any]) -> Table:
-    rows = [
-        [name, *interval(each["date"]), *interval(each["height"]), share(each["passed"]), share(each["still_rising"])]
-        for name, each in peaks.items()
-        if each["can_turn"]
-    ]
-    header = ["", "date", "95% interval", "height", "95% interval", "passed", "still rising"]
-    return Table(header, rows, "Peaks, sought up to 150 days past the data")
+def peak_table(peaks: Mapping[str, Any], sought_to: str | int) -> Table:
+    rows = [[name, *peak_cells(each)] for name, each in peaks.items() if each["can_turn"]]
+    return Table(["", *PEAK_HEADER], rows, f"Peaks, sought up to {day_label(sought_to)}")
+
+
+def peak_cells(peak: Mapping[str, Any]) -> list[str]:
+    """Where the search ended before the peak, its last day and that day's value are only lower bounds."""
+    rising, cells = peak["still_rising"] or 0, []
+    for key, beyond in (("date", " or later"), ("height", " or more")):
+        median, ends = interval(peak[key])
+        cells += [median + beyond * (rising > 0.5), ends + beyond * (rising > 0.025)]
+    return [*cells, share(peak["passed"]), share(peak["still_rising"])]
 
 
 def path_table(paths: Mapping[str, Any]) -> Table:

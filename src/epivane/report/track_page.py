@@ -107,6 +107,9 @@ def estimate_chart(
     kept, cut = _chosen(panels, show, most)
     title = {"rt": "Rt on the last day of each fit's data", "peaks": "The peaks, as each fit saw them"}
     notes = ["Medians and 95% intervals, by the last day of the data.", *cut]
+    peaks = (fit["peaks"][name] for fit in document["fits"] for name in turning([fit]))
+    if kind == "peaks" and any((each["still_rising"] or 0) > 0.025 for each in peaks):
+        notes.append("Some draws were still rising when the search ended, so their peaks are later and higher.")
     return Chart(
         title.get(kind, "The parameters, as each fit saw them"),
         kept,
@@ -177,8 +180,10 @@ def _cards(fit: Record) -> list[Card]:
     names = turning([fit])
     for name in sorted(names, key=lambda name: name not in "".join(fit["projection"]))[:3]:
         peak = fit["peaks"][name]
-        detail = (
-            f"{span_words(peak['date']['lower'], peak['date']['upper'])}; {share(peak['passed'])} that it has passed"
-        )
+        if (rising := peak["still_rising"]) is None or rising > 0.5:
+            cards.append(Card(f"Peak of {name}", "None in sight"))
+            continue
+        span = span_words(peak["date"]["lower"], peak["date"]["upper"]) + " or later" * (rising > 0.025)
+        detail = f"{span}; {share(peak['passed'])} that it has passed"
         cards.append(Card(f"Peak of {name}", day_words(peak["date"]["median"]), detail))
     return cards

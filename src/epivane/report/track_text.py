@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from epivane.report.document import Block, Lines, Table, interval, share
+from epivane.report.document import Block, Lines, Table
 from epivane.report.many_text import DATE_HEADING, day_label, estimate_tables, trouble_blocks
+from epivane.report.summary_text import PEAK_HEADER, peak_cells
 
 Record = Mapping[str, Any]
 
@@ -30,27 +31,13 @@ def track_tables(document: Record) -> list[Table]:
 
 def peak_table(heading: str, names: Sequence[str], fits: Sequence[Record]) -> Table:
     rows = [
-        [
-            peak * (not i),
-            name,
-            *interval(each["date"]),
-            *interval(each["height"]),
-            share(each["passed"]),
-            share(each["still_rising"]),
-        ]
+        [peak * (not i), name, *peak_cells(fit["peaks"][peak])]
         for peak in turning(fits)
         for i, (name, fit) in enumerate(zip(names, fits, strict=True))
-        for each in [fit["peaks"][peak]]
     ]
-    header = ["", heading, "date", "95% interval", "height", "95% interval", "passed", "still rising"]
-    return Table(header, rows, "Peaks, sought up to 150 days past each fit's data", left=2)
+    return Table(["", heading, *PEAK_HEADER], rows, "Peaks, sought up to 150 days past each fit's data", left=2)
 
 
 def turning(fits: Sequence[Record]) -> list[str]:
-    """Peaks that every fit puts at the very start or the very end, as of S and R, say nothing and are left out."""
-    return [name for name in fits[0]["peaks"] if any(_turns(fit["peaks"][name], fit["from"]) for fit in fits)]
-
-
-def _turns(peak: Record, opening: Any) -> bool:
-    latest = peak["date"]["upper"]
-    return latest is not None and latest > opening and peak["still_rising"] < 0.9
+    """A compartment that only fills or only empties, as S and R often do, has no peak to show."""
+    return [name for name, peak in fits[0]["peaks"].items() if peak["can_turn"]]

@@ -38,6 +38,7 @@ def summarise(posterior: Posterior, paths: bool = False) -> dict[str, Any]:
         "last_date": problem.calendar.value(problem.days - 1),
         "now": outlook.now(),
         "peaks": peak_estimates(problem, outlook.peaks),
+        "peaks_sought_to": problem.calendar.value(peak_days(problem) - 1),
         "findings": findings(posterior, ensemble, outlook.headlines()),
         "sampler": {
             "name": record["sampler"],
