@@ -6,6 +6,7 @@ import pytest
 
 import epivane
 from epivane.api.answers import posterior_of
+from epivane.api.many import feed_of
 from epivane.workflows.places import file_names
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::epivane.EpivaneWarning")]
@@ -106,3 +107,31 @@ def test_bad_flags(cli, folder, words, message):
     (folder / "other.csv").write_text("district,people\nNorth,5\n")
     status, _, err = cli(words)
     assert status == 2 and message in err
+
+
+def test_places_with_only_zeros_or_another_period_are_named(folder):
+    frame = pd.read_csv("weekly.csv")
+    south = frame.query("district == 'South'")
+    odd = south.assign(district="Zeros", admissions=0), south.head(1).assign(district="Single")
+    pd.concat([frame, *odd]).to_csv("odd.csv", index=False)
+    feed = feed_of(["weekly.epi"], "odd.csv", {"by": "district"})
+    for place in feed.places:
+        feed.job("weekly.epi", place, feed.known(place))
+    period, zeros = feed.warnings()
+    assert "read as daily for Single, but as weekly" in period and "zero for Zeros." in zeros
+
+
+def test_constants_may_be_dates_and_are_never_passed_over(folder):
+    (folder / "m.epi").write_text((folder / "weekly.epi").read_text() + "closed = 2024-11-01\n")
+
+    def changes(text):
+        (folder / "k.csv").write_text(f"district,admitted,{text}")
+        feed = feed_of(["m.epi"], "weekly.csv", {"by": "district", "constants": "k.csv"})
+        return feed.job("m.epi", "South", feed.known("South")).overrides
+
+    dates = changes("Start,closed\nNorth,0.1,2024-09-01,13/11/2024\nSouth,0.2,2024-09-02,3/11/2024\n")
+    assert dates == ("admitted=0.2", "start=2024-09-02", "closed=2024-11-03")
+    with pytest.raises(epivane.DataError, match="'0.3M' is not a number"):
+        changes("population\nNorth,0.1,0.3M\nSouth,0.2,0.1M\n")
+    with pytest.raises(epivane.DataError, match="no population for 'South'"):
+        changes("population\nNorth,0.1,\nSouth,0.2,\n")

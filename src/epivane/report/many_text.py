@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from epivane.errors import listed
 from epivane.report.document import Block, Lines, Table, interval
 
 DATE_HEADING = "data up to"
@@ -19,10 +20,12 @@ def trouble_blocks(document: Mapping[str, Any]) -> list[Block]:
     """The fits that failed or did not converge, each with its reason, and then the verdict."""
     blocks: list[Block] = []
     for key, reason, title in (("not_converged", "because", "Did not converge"), ("failed", "error", "Failed")):
-        lines = [
-            line for each in document[key][:_MOST_SHOWN] for line in f"{each['name']}: {each[reason]}".splitlines()
-        ]
-        more = len(document[key]) - _MOST_SHOWN
+        names: dict[str, list[str]] = {}
+        for each in document[key]:
+            names.setdefault(each[reason], []).append(each["name"])
+        reasons = list(names.items())
+        lines = [line for why, own in reasons[:_MOST_SHOWN] for line in f"{listed(own, 20)}: {why}".splitlines()]
+        more = sum(len(own) for _, own in reasons[_MOST_SHOWN:])
         blocks.append(Lines(lines + [f"And {more:,} more, which --json lists."] * (more > 0), title))
     return [*blocks, Lines([document["verdict"]])]
 

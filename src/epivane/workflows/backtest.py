@@ -16,6 +16,7 @@ from epivane.workflows.baseline import baseline_of
 from epivane.workflows.feed import Feed
 from epivane.workflows.hubverse import Entry
 from epivane.workflows.mixing import Mixer
+from epivane.workflows.oddities import fit_name
 from epivane.workflows.outcomes import Truth
 from epivane.workflows.predictions import Prediction, horizon_of, predict
 from epivane.workflows.runner import Done, Runner, Task
@@ -81,8 +82,7 @@ class Backtest:
     def _tasks(self, unit: _Unit) -> Iterator[Task | Done]:
         feed, plan = self.feed, self.plan
         for model in feed.models:
-            parts = [model] * (len(feed.models) > 1) + [unit.place, day_text(unit.day, plan.dated)]
-            name = ", ".join(filter(None, parts))
+            name = fit_name(unit.place, day_text(unit.day, plan.dated), model * (len(feed.models) > 1))
             try:
                 unit.known = unit.known or feed.known(unit.place, unit.day, plan.window)
                 job = feed.job(model, unit.place, unit.known, unit.day, plan.window)

@@ -14,10 +14,10 @@ from epivane.binding.cuts import Window
 from epivane.binding.job import Job
 from epivane.binding.loading import Loader
 from epivane.data.series import Request, Series, day_text
-from epivane.data.writing import number_text
 from epivane.errors import DataError, did_you_mean, listed
 from epivane.language.reading import read_model
 from epivane.workflows.dates import day_of
+from epivane.workflows.oddities import Oddities
 
 EVERYWHERE = ""  # the one place of a job without --by
 
@@ -30,11 +30,12 @@ class Feed:
     wanted: Mapping[str, Sequence[Request]]  # by each model
     loader: Loader
     by: str | None = None
-    constants: Mapping[str, Mapping[str, Mapping[str, float] | str]] = field(default_factory=dict)  # by model and place
+    constants: Mapping[str, Mapping[str, Mapping[str, str] | str]] = field(default_factory=dict)  # by model and place
     as_of: str | None = None
     ahead: Collection[str] = ()
     _first_lengths: dict[str, int] = field(default_factory=dict)  # of each place in the first release
     _short: set[int] = field(default_factory=set)  # releases with far fewer rows than that
+    _oddities: Oddities = field(default_factory=Oddities)
 
     def __post_init__(self) -> None:
         if self.as_of and self.loader.options.count:
@@ -90,6 +91,7 @@ class Feed:
 
     def warnings(self) -> list[str]:
         found = [warning for column in (self.by, self.as_of) if column for warning in self.loader.unlabelled(column)]
+        found += self._oddities.warnings()
         if self._short:
             names = listed([self.releases[day] for day in sorted(self._short)], 4)
             found.append(
@@ -166,8 +168,9 @@ class Feed:
         job, constants = self.models[model], self.constants.get(model, {}).get(place, {})
         if isinstance(constants, str):
             raise DataError(constants)
-        changes = [f"{name}={number_text(value)}" for name, value in constants.items()]
+        changes = [f"{name}={value}" for name, value in constants.items()]
         own = {each.name: series[each.name] for each in self.wanted[model] if each.name in series}
+        self._oddities.add(place, day, [each for name, each in own.items() if name in self._observed])
         words = [word for column, value in self.where(place, day).items() for word in ("--where", f"{column}={value}")]
         cuts = {"--to": None if self.as_of else day}
         if window is not None:

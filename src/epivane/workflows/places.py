@@ -14,6 +14,7 @@ from typing import Any
 from epivane.errors import EpivaneError
 from epivane.files import replacing, write_text
 from epivane.workflows.feed import Feed
+from epivane.workflows.oddities import fit_name
 from epivane.workflows.runner import Done, Runner, Task
 from epivane.workflows.tally import Tally
 from epivane.workflows.tasks import Reader
@@ -30,7 +31,7 @@ def fit_places(
     def tasks() -> Iterator[Task | Done]:
         for place in feed.places:
             for model in feed.models:
-                name = ", ".join(filter(None, [model * (len(feed.models) > 1 or not place), place]))
+                name = fit_name(place, model * (len(feed.models) > 1 or not place))
                 try:
                     job = feed.job(model, place, feed.known(place, day, window), day, window)
                 except EpivaneError as error:

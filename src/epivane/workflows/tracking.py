@@ -16,6 +16,7 @@ from epivane.workflows.dates import day_of, refit_days
 from epivane.workflows.derived import peak_days, peak_estimates
 from epivane.workflows.estimates import by_date, elements, plain
 from epivane.workflows.feed import Feed, changed, day_value
+from epivane.workflows.oddities import fit_name
 from epivane.workflows.projection import Id, project
 from epivane.workflows.rounds import row_ends, usual_first
 from epivane.workflows.runner import Done, Runner, Task
@@ -109,7 +110,7 @@ class Tracking:
         return self._task(place, later[0]) if later else None
 
     def _task(self, place: str, day: int) -> Task | Done:
-        name = ", ".join(filter(None, [place, day_text(day, self._dated)]))
+        name = fit_name(place, day_text(day, self._dated))
         try:
             job = self.feed.job(self._model, place, self.feed.known(place, day, self.window), day, self.window)
         except EpivaneError as error:
