@@ -100,3 +100,8 @@ def test_a_saved_fit_is_dated_by_the_week_after_its_data(cli, flags, folder):
     assert (table.groupby("horizon")["value"].diff().dropna() >= 0).all() and table["value"].dtype == int
     status, _, err = cli("forecast fits/South.nc --tasks weekly-tasks.json --location S --out bad.csv")
     assert status == 2 and "location may not be 'S'" in err and not (folder / "bad.csv").exists()
+
+
+def test_a_blank_location_is_warned_of():
+    assert "--location" in Hub().table(entries([""]))[1][0]
+    assert Hub(location="South").table(entries([""]))[1] == []

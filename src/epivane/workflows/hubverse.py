@@ -84,7 +84,9 @@ class Hub:
                 for each in entries
                 for level, value in zip(HUB_LEVELS, _tidy(each.quantiles), strict=False)
             ]
-            return [[*_COLUMNS, "output_type", "output_type_id", "value"], *rows], []
+            unnamed = not self.location and not all(each.location for each in entries)
+            warnings = ["The column 'location' is blank. Name the place with --location."] * unnamed
+            return [[*_COLUMNS, "output_type", "output_type_id", "value"], *rows], warnings
         if not dated:
             raise EpivaneError("A hub needs dates, and these data only number their days. Leave out --tasks.")
         rounds: dict[int, list[Entry]] = {}
