@@ -224,3 +224,33 @@ def test_weekday_multipliers_are_a_softmax_that_repeats():
     assert_array_equal(x[7:], x[:-7])
     assert_allclose(x[:7].mean(0), 1)
     assert_mean(np.log(x[1:8] / x[:7]) ** 2, 2 * 0.4**2)
+
+
+@pytest.mark.parametrize("weekly", ["y", "tests"])
+def test_positives_and_tests_must_cover_the_same_days(weekly):
+    def files(*by_week):
+        return [
+            frame("2020-03-07", "7D", **{name: [70] * 4}) if name in by_week else frame(**{name: [10] * 28})
+            for name in ("y", "tests")
+        ]
+
+    model = SIR + "input tests\nobserve y ~ "
+    with pytest.raises(DataError, match="give them the same rows"):
+        bound(model + "Binomial(tests, infection / N)", files(weekly))
+    for likelihood in ("Binomial(tests, I / N)", "Poisson(0.1 * lag(tests, 2))"):
+        assert "give them the same rows" in bound(model + likelihood, files(weekly)).warnings[-1]
+        assert not bound(model + likelihood, files("y", "tests")).warnings
+    assert not bound(model + "Poisson(tests * infection / N)", files(weekly)).warnings
+
+
+def test_tests_that_are_blank_when_the_positives_are_belong_to_the_same_rows():
+    values = ([np.nan] * 6 + [70]) * 4
+    data = frame(y=values, tests=values)
+    assert not bound(SIR + "input tests\nobserve y ~ Binomial(tests, infection / N)", data, period="week").warnings
+
+
+@pytest.mark.parametrize("column", ["date", "week_start"])
+def test_an_input_beside_a_stream_has_the_same_weeks(column):
+    data = frame(every="7D", y=[1, 2, 3, 4], tests=[10, 20, 30, 40]).rename(columns={"date": column})
+    model = SIR + "input tests fill=hold\nobserve y ~ Binomial(tests, 0.5)"
+    assert_allclose(expected(solved(model, data=data, period="week-starting")), [5, 10, 15, 20])

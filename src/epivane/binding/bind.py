@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epivane.binding.inputs import bind_input
+from epivane.binding.inputs import bind_input, mismatched_periods
 from epivane.binding.labels import Labels, axis_labels
 from epivane.binding.lowering import Lowering, Scope
 from epivane.binding.problem import MOST_DAYS, Calendar, Decisions, Problem
@@ -191,6 +191,7 @@ def _data_notes(problem: Problem, series: Mapping[str, Series], tables: Mapping[
 
 def _warnings(problem: Problem, streams: Mapping[str, Series], series: Mapping[str, Series]) -> Iterator[str]:
     yield from dict.fromkeys(warning for each in series.values() for warning in each.warnings)
+    yield from mismatched_periods(problem, series)
     idle = (
         min((int(each.first[0]) for each in streams.values()), default=problem.calendar.start) - problem.calendar.start
     )

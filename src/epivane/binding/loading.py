@@ -106,7 +106,8 @@ class Loader:
         for supply in self._supplies[key]:
             name = supply.request.name
             conditions = [each for each in self._conditions if fold(each.stream) in ("", fold(name))]
-            found[name] = Shaping(supply, conditions, chosen, recut).series()
+            beside = any(each.layout is supply.layout and each.request.kind != "input" for each in self._supplies[key])
+            found[name] = Shaping(supply, conditions, chosen, recut, beside).series()
         _require_one_calendar(list(found.values()))
         return found
 

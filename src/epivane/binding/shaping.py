@@ -23,7 +23,12 @@ _CADENCES: dict[str, Cadence] = {"day": "day", "week": "week", "month": "month",
 
 class Shaping:
     def __init__(
-        self, supply: Supply, conditions: list[Condition], where: list[Condition], recut: Recut | None = None
+        self,
+        supply: Supply,
+        conditions: list[Condition],
+        where: list[Condition],
+        recut: Recut | None = None,
+        beside_stream: bool = False,
     ) -> None:
         self.supply, self.options, self.selector = supply, supply.layout.options, supply.layout.selector
         self.name, self.groups = supply.request.name, (conditions, where, list(supply.conditions))
@@ -35,6 +40,7 @@ class Shaping:
         self.differences = self.is_total and self.kind != "level" and not self.options.keep_totals
         period = self._setting("period", self.kind != "input")
         self.asked = _CADENCES[period.partition("-")[0]] if period else None
+        period = period or self._setting("period", beside_stream)  # a file's dates mean one thing for all its columns
         self.names_first_day = period == "week-starting" or (self.timeline.names_first_day and period != "week-ending")
         self.gaps = self._setting("gaps", self.kind == "count") or ("zero" if supply.counted else None)
 
