@@ -89,3 +89,16 @@ def test_those_left_out_of_the_denominator_are_not_infectious(force, exit_):
     paths = solved(SIR.replace("I / N", force) + "death: I -> D @ 0.05 * I\n" + exit_, 40, steps=1)
     share = value(paths, "S") / (1000 - value(paths, "D"))
     assert_allclose(derived(paths, "Rt"), 2 * share[DAYS + 1], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "switch",
+    ["(t > 10)", "(t >= 2020-03-11 and t < 2020-06-01)", "min(1, max(0, t - 9))", "(R > 20)", "(k > 1) * step(10)"],
+)
+@pytest.mark.parametrize("own_flow", [False, True])
+def test_transmission_that_is_switched_on_later_counts(switch, own_flow):
+    extra = f"0.25 * S * H / N * {switch}"
+    model = SIR.replace("I -> R", "I -> H") + "start 2020-03-01\ndischarge: H -> R @ H\nk ~ Uniform(2, 3)\nused = k\n"
+    model = f"{model}late: S -> I @ {extra}" if own_flow else model.replace("I / N", f"I / N + {extra}")
+    paths = solved(model, 40, steps=2)
+    assert_allclose(derived(paths, "Rt"), [2.5, 2.5, 2.75, 2.75] * value(paths, "S")[DAYS + 1] / 1000, rtol=1e-5)

@@ -39,11 +39,16 @@ _PLAIN: dict[str, Callable[..., float]] = {
 
 
 def calculate(
-    model: Model, expression: Expression, unknown: Callable[[Expression], float], one_group: bool = False
+    model: Model,
+    expression: Expression,
+    unknown: Callable[[Expression], float],
+    one_group: bool = False,
+    opaque: Callable[[Call], bool] = lambda _: False,
 ) -> float:
     """An expression's value, asking `unknown` for whatever is not plain arithmetic. NaN where it has none.
 
     With `one_group`, every axis is taken to have a single label, so that sums and mixing are plain too.
+    Calls that are `opaque` go to `unknown` as well.
     """
     known: dict[str, float] = {"pi": math.pi}
 
@@ -56,7 +61,7 @@ def calculate(
                     statement = model.declared.get(name)
                     known[name] = value(statement.value) if isinstance(statement, Definition) else unknown(part)
                 return known[name]
-            case Call(function, args) if function in _PLAIN:
+            case Call(function, args) if function in _PLAIN and not opaque(part):
                 values = [value(arg) for arg in args]
                 try:
                     return math.nan if any(map(math.isnan, values)) else float(_PLAIN[function](*values))

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from epivane.errors import listed
-from epivane.model.arithmetic import calculate
-from epivane.model.expressions import Expression, Name
+from epivane.model.arithmetic import calculate, constant
+from epivane.model.expressions import Call, Expression, Name
 from epivane.model.model import Flow, Model
 
 
@@ -94,7 +94,15 @@ class _Trial:
         def arbitrary(part: Expression) -> float:
             return changed.get(part, self.given.setdefault(part, self.chance.uniform(0.1, 0.6)))
 
-        return abs(calculate(self.model, self.flow.rate, arbitrary, one_group=True))
+        return abs(calculate(self.model, self.flow.rate, arbitrary, one_group=True, opaque=self._is_switch))
+
+    def _is_switch(self, call: Call) -> bool:
+        """Such as `t > 60` or `max(0, k - 1)`, which arbitrary values would leave off, hiding what it multiplies."""
+        if call.function in ("min", "max"):
+            is_switch = not self.model.names_reached(call) & set(self.model.compartments)
+        else:
+            is_switch = call.function in ("<", "<=", ">", ">=", "==", "!=", "and", "or")
+        return is_switch and constant(self.model, call) is None
 
     def rises_with(self, compartment: str, empty: Collection[str]) -> bool:
         """And not merely because the rate takes it off N, which in truth grows with it."""
