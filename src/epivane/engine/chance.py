@@ -17,15 +17,21 @@ Guide = Callable[[np.ndarray, Array, Array], np.ndarray]
 
 
 def noise_values(
-    motion: Motion, drive: Drive, dt: float, uniforms: Uniforms, batch: tuple[int, ...]
+    motion: Motion, drive: Drive, dt: float, source: Uniforms | np.random.Generator, batch: tuple[int, ...]
 ) -> dict[int, Array]:
-    """Each GammaNoise's multiplier for one step: mean 1 and variance sd^2 / dt."""
+    """Each GammaNoise's multiplier for one step: mean 1 and variance sd^2 / dt.
+
+    Runs that share their random numbers give uniforms. Drawing from a generator is far faster than inverting them.
+    """
     problem, drawn = motion.problem, {}
     for name, sd in problem.noises.items():
         node = problem.paths[name]
         shape = dt / np.maximum(drive[sd], 1e-6) ** 2
-        level = uniforms(name, (*problem.graph.shape(problem.graph[node].axes), *batch))
-        drawn[node] = special.gammaincinv(shape, level) / shape
+        size = (*problem.graph.shape(problem.graph[node].axes), *batch)
+        if isinstance(source, np.random.Generator):
+            drawn[node] = source.standard_gamma(shape, size) / shape
+        else:
+            drawn[node] = special.gammaincinv(shape, source(name, size)) / shape
     return drawn
 
 

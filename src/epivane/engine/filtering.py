@@ -103,17 +103,21 @@ class Filter:
     def _guides(self, day: int) -> dict[int, DayGuide]:
         guides, problem = {}, self.problem
         for flow, stream in self.guiding.items():
-            row = int(np.searchsorted(stream.rows.last, day))
-            if row < len(stream.rows) and stream.rows.last[row] == day and (seen := ~np.isnan(stream.lower[row])).any():
+            row, move = int(np.searchsorted(stream.rows.last, day)), list(problem.rates).index(flow)
+            if (
+                row < len(stream.rows)
+                and stream.rows.first[row] <= day
+                and (seen := ~np.isnan(stream.lower[row])).any()
+            ):
                 share = 1.0 if stream.family == "=" else self._on(stream.args[1], day)
                 guide = DayGuide(
-                    np.nan_to_num(stream.lower[row])[..., None, None],
+                    self.online.memory.pop(("", move), np.nan_to_num(stream.lower[row])[..., None, None]),
                     seen[..., None, None] * np.clip(np.nan_to_num(share), 0, 1),
-                    problem.model.steps or 1,
+                    (problem.model.steps or 1) * int(stream.rows.last[row] - day + 1),
                     self.rng,
                 )
                 guide.log_weight = np.where(((share >= 0) & (share <= 1)) | ~seen[..., None, None], 0.0, -np.inf)
-                guides[list(problem.rates).index(flow)] = guide
+                guides[move] = guide
         return guides
 
     def _on(self, node: int, day: int) -> Array:
@@ -130,7 +134,7 @@ class Filter:
             return self.rng.random(shape)
 
         for i in range(steps):
-            noise = noise_values(motion, drive, 1 / steps, uniforms, self.batch)
+            noise = noise_values(motion, drive, 1 / steps, self.rng, self.batch)
             step = random_step(motion, state, drive | noise, np.float64(day + i / steps), 1 / steps, uniforms, guides)
             state = step.state
             if not np.all(step.lowest == 0):
@@ -139,7 +143,9 @@ class Filter:
                 name: noise[problem.paths[name]] / steps for name in problem.noises
             }
             totals = {name: totals[name] + x for name, x in parts.items()} if i else parts
-        for guide in guides.values():
+        for move, guide in guides.items():
+            if guide.steps_left:  # the row goes on, and each particle carries what it has yet to place
+                self.online.memory["", move] = guide.left
             log_weight = log_weight + guide.log_weight.sum(tuple(range(guide.log_weight.ndim - 2)))
         self.state = state
         return motion.sizes(state) | totals, log_weight
