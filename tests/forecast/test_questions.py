@@ -102,3 +102,13 @@ def test_undefined_answers_are_counted_and_reported():
 def test_a_wrong_question_is_explained(question, message):
     with pytest.raises(epivane.ModelError, match=message):
         epivane.simulate(DATED, ask=question, days=5, draws=2)
+
+
+@pytest.mark.slow
+def test_the_total_of_weekly_rows_ends_with_the_last_whole_one(weekly):
+    def answers(days):
+        return epivane.forecast(weekly, days=days, draws=50, ask="cumulative(cases) / cumulative(infection)")["answers"]
+
+    week, longer = answers(7)[0], answers(10)[0]
+    assert (week["on"], longer["on"]) == (None, "2024-02-11")
+    assert longer["median"] == pytest.approx(week["median"])

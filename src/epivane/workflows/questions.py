@@ -80,7 +80,7 @@ class Question:
     def reply(self, draws: np.ndarray) -> Reply:
         graph = self._asking.graph
         changing = {node for node in graph.reach([self._node]) if TIME in graph[node].needs and not graph[node].args}
-        is_dated = not changing <= self._asking.totals
+        is_dated = not changing <= self._asking.totals or self._day != self._asking.stop - 1
         return Reply(self.words, self._kind, graph[self._node].axes, draws, self._day if is_dated else None)
 
 
@@ -225,6 +225,8 @@ class _Asking(Lowering):
             return series.cumsum(0)
 
         self.totals.add(leaf := self._leaf(self.graph[node].axes, step))
+        if self._rows.keys() & self.graph.reach([node]):  # between a stream's rows, its total so far is unknown
+            self._rows[leaf] = days
         return leaf
 
     def _on(self, call: Call) -> int:
