@@ -134,3 +134,9 @@ def test_draws_that_a_scenario_breaks_are_reported():
 def test_a_wrong_or_idle_scenario_is_refused(scenario, message):
     with pytest.raises(epivane.EpivaneError, match=message):
         variants(MODEL, scenario)
+
+
+@pytest.mark.parametrize(("start", "told"), [(0, False), (100, True)])
+def test_numbered_days_say_where_a_step_falls(start, told):
+    result = epivane.simulate(f"{SIR}\nstart {start}", days=20, scenario="half: beta = beta * (1 - 0.5 * step(10))")
+    assert any("step(10) begins on day 110" in note for note in result["notes"]) == told

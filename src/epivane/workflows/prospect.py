@@ -18,6 +18,7 @@ from epivane.fitting.impossible import explain_invalid
 from epivane.fitting.steps import LADDER, steps_for_paths
 from epivane.graph.draws import Key
 from epivane.language.scenarios import BASELINE, CHANGED, FITTED, Scenario, read_scenario, with_scenario
+from epivane.model.expressions import Call, Name, walk
 from epivane.workflows.derived import peak_draws
 from epivane.workflows.projection import Course, Id, Projector, series_ids, stream_rows
 from epivane.workflows.questions import Question, Reply
@@ -145,7 +146,7 @@ def explore(ensembles: dict[Scenario, Ensemble], job: Job, queries: Queries, spa
         for scenario, each in ensembles.items()
     )
     problem = ensembles[variants[0].scenario].problem
-    notes = []
+    notes = list(_numbering(problem, [each.scenario for each in variants]))
     for (kind, name), course in variants[0].courses.items():
         if kind == "stream" and not len(course.rows):
             notes.append(f"No row of {name} ends in these {len(span)} days. Ask for more --days to see it.")
@@ -201,6 +202,18 @@ def _variant(
     replies = tuple(question.reply(found["reply", i]) for i, question in enumerate(questions))
     totals = {name: found["total", name] for name in problem.rates}
     return Variant(scenario, courses, replies, totals, peaks, found["valid"], float(found["overdrawn"].mean()))
+
+
+def _numbering(problem: Problem, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    """Numbered days that don't begin at 0 are easily taken for the model's time."""
+    calendar = problem.calendar
+    parts = (part for each in scenarios for change in each.changes for part in walk(change.value))
+    timed = any(
+        part.function in ("step", "ramp") if isinstance(part, Call) else isinstance(part, Name) and part.name == "t"
+        for part in parts
+    )
+    if timed and not calendar.dated and calendar.start:
+        yield f"In a scenario, step, ramp and t count from the start: step(10) begins on {calendar.text(10)}."
 
 
 def _is_same(variant: Variant, baseline: Variant) -> bool:
