@@ -16,6 +16,7 @@ from epivane.report.diagram import diagram_of
 from epivane.report.embedding import embedded
 from epivane.report.headlines import _peak
 from epivane.report.summary_text import peak_cells
+from epivane.report.track_page import projection_chart
 from epivane.report.words import about, span_words
 from epivane.workflows.changes import change_times
 
@@ -118,3 +119,14 @@ def test_the_end_of_the_search_is_not_given_as_the_peak(rising, marked):
     spread = {"median": 20, "lower": 10, "upper": 20}
     cells = peak_cells({"date": spread, "height": spread, "passed": 0, "still_rising": rising})
     assert [i for i, cell in enumerate(cells) if cell.endswith(("or later", "or more"))] == marked
+
+
+def test_a_date_of_tracking_has_one_colour_in_every_place():
+    def fit(place, day):
+        path = [{"date": day + i, "median": 1.0, "lower": 0.0, "upper": 2.0} for i in range(3)]
+        return {"place": place, "date": day, "projection": {"cases": path}}
+
+    document = {"by": "place", "fits": [fit("a", 5), fit("a", 10), fit("b", 5)], "converged": True}
+    figure = figure_of(projection_chart(document | {"caveat": "", "verdict": ""}, {}))
+    lines = [line for axes in figure.axes for line in axes.lines if line.get_label().startswith("Data up to")]
+    assert len(lines) == 3 and len({(line.get_label(), line.get_color()) for line in lines}) == 2

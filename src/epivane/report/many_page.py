@@ -50,7 +50,8 @@ def alerts(document: Record) -> list[str]:
 def notices(document: Record) -> list[Part]:
     found: list[Part] = [Notice("About these data", [document["caveat"]])] * bool(document["caveat"])
     if not document["converged"]:
-        lines = [document["verdict"], "Rows marked (!) are from fits that did not converge."]
+        marked = ["Rows marked (!) are from fits that did not converge."] * bool(document["not_converged"])
+        lines = [document["verdict"], *marked]
         found.append(Notice("Some fits failed or did not converge.", lines, "bad"))
     return found
 

@@ -55,8 +55,9 @@ def _chosen(panels: Mapping[tuple[str, str], Any], show: Sequence[str], most: in
 def projection_chart(
     document: Record, data: Data, show: Sequence[str] = (), log: bool = False, most: int = MOST_PANELS
 ) -> Chart:
+    dates = sorted({fit["date"] for fit in document["fits"]})
     panels = {
-        (place, name): partial(_projections, fits, name, data.get(place, {}).get(name, ()), log)
+        (place, name): partial(_projections, fits, dates, name, data.get(place, {}).get(name, ()), log)
         for place, fits in _by_place(document).items()
         for name in fits[-1]["projection"]
     }
@@ -65,20 +66,23 @@ def projection_chart(
     return Chart("What each fit projected", kept, notes + cut, alerts(document))
 
 
-def _projections(fits: Sequence[Record], name: str, rows: Sequence[Record], log: bool, axes: Any) -> None:
+def _projections(
+    fits: Sequence[Record], dates: Sequence[Any], name: str, rows: Sequence[Record], log: bool, axes: Any
+) -> None:
+    """A date has the same colour in every place, since the panels share a legend."""
     from matplotlib import colormaps
 
     values = np.array([row["value"] for row in rows], float)
     tops = [np.nanmax(values, initial=0)]
-    for i, fit in enumerate(fits):
-        path = fit["projection"].get(name, [])
+    for fit in fits:
+        i, path = dates.index(fit["date"]), fit["projection"].get(name, [])
         x, (median, lower, upper) = (
             [position(r["date"]) for r in path],
             (np.array([r[k] for r in path], float) for k in _ENDS),
         )
-        latest, behind = i == len(fits) - 1, len(fits) - 1 - i
-        shade = style.VERMILION if latest else colormaps["viridis"](0.8 - 0.75 * i / max(len(fits) - 2, 1))
-        named = behind % -(-len(fits) // _MOST_LABELS) == 0
+        latest, behind = i == len(dates) - 1, len(dates) - 1 - i
+        shade = style.VERMILION if latest else colormaps["viridis"](0.8 - 0.75 * i / max(len(dates) - 2, 1))
+        named = behind % -(-len(dates) // _MOST_LABELS) == 0
         label = f"Data up to {day_words(fit['date'])}" if named else None
         axes.fill_between(
             x, lower, upper, color=shade, alpha=0.25 if latest else min(0.13, 0.7 / len(fits)), linewidth=0
@@ -86,7 +90,7 @@ def _projections(fits: Sequence[Record], name: str, rows: Sequence[Record], log:
         axes.plot(
             x, median, color=shade, linewidth=2 if latest else 1.3, label=label, marker="|", markevery=[0] * bool(x)
         )
-        tops.append(np.nanmax(upper if latest else median, initial=0))
+        tops.append(np.nanmax(upper if fit is fits[-1] else median, initial=0))
     style.points(axes, np.array([position(row["date"]) for row in rows]), values)
     axes.margins(x=0.01)
     style.time_axis(axes, isinstance(fits[0]["date"], str))
@@ -166,7 +170,7 @@ def track_page(document: Record, data: Data, job: Job, command: Sequence[str]) -
         Section("Parameters", [*titled(tables, "Parameters"), *charted("parameters")]),
         *closing_sections(document, job, command),
     ]
-    subtitle = f"{len(fits):,} fits, to the data as they stood from {first} to {last}."
+    subtitle = f"{len(fits):,} fits, whose data end on dates from {first} to {last}."
     return Page(f"Tracking: {PurePath(job.file).name}", subtitle, opening, sections)
 
 
