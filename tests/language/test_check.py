@@ -1,10 +1,11 @@
 """What `check` shows, and the mistakes that it warns of."""
 
 import pytest
-from direct import SIR, frame
+from direct import SIR, bound, frame
 
 import epivane
 from epivane.cli.app import run
+from epivane.fitting.mistakes import likely_mistakes
 
 VECTORS = """
 bite: Sh -> Ih @ 0.3 * Sh * Iv / N
@@ -81,3 +82,9 @@ def test_the_command(tmp_path, capsys):
     path.write_text(SIR + "x = y")
     assert run(["check", path]) == 2
     assert f"{path}:8:5: 'y' is not defined" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("longest", "lost"), [(", max=9", ["max=9 cuts 39% off a delay"]), (", max=40", []), ("", [])])
+def test_a_max_that_cuts_much_of_a_delay(longest, lost):
+    model = f"{SIR}observe y ~ Poisson(delayed(infection, Exponential(mean=10){longest}))"
+    assert [warning.split(".")[0] for warning in likely_mistakes(bound(model))] == lost

@@ -31,7 +31,7 @@ def likely_mistakes(problem: Problem) -> list[str]:
         paths = run(problem, draws, _DRAWS, days=1)
         _require_whole_population(paths)
         with np.errstate(all="ignore"):
-            found += [*_huge_r0(paths), *_long_steps(paths), *_nobody_infected(paths)]
+            found += [*_huge_r0(paths), *_long_steps(paths), *_nobody_infected(paths), *_cut_delays(paths)]
     return found
 
 
@@ -118,4 +118,15 @@ def _long_steps(paths: Paths) -> Iterator[str]:
             yield (
                 f"At {steps} step{'s' * (steps > 1)} a day, the stay in {name} is {longer:.0%} longer than its rates "
                 f"say. For 5% or less, write 'dynamics binomial steps={enough}'."
+            )
+
+
+def _cut_delays(paths: Paths) -> Iterator[str]:
+    graph = paths.problem.graph
+    for node, length in paths.problem.lowering.delays.spans.items():
+        within = graph[graph[node].args[1]].args[0]
+        if (lost := 1 - float(np.median(paths.values[within][-1], axis=-1).min())) > 0.1:
+            yield (
+                f"max={length} cuts {lost:.0%} off a delay. The rest is scaled up, so the delay is shorter than "
+                "written. Raise max, or leave it out."
             )
