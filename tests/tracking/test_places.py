@@ -42,7 +42,8 @@ def test_places_that_fail_are_named_and_the_others_finish(cli, flags, folder):
     errors = {each["name"]: each["error"] for each in found["failed"]}
     assert "not a count" in errors["Rates"] and "no row for 'Unlisted'" in errors["Unlisted"]
     assert "left out 13 rows with no 'district', holding 26" in err
-    status, out, _ = cli("forecast fits --days 7")
+    status, out, err = cli("forecast fits --days 7")
+    assert "Every value is zero for Zeros" in err
     assert status == 3 and "These failed: Rates and Unlisted" in out and "Zeros" in out
 
 

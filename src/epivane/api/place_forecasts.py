@@ -61,7 +61,8 @@ def saved_members(given: Sequence[Any], by: str | None) -> Members:
     for place, error in errors.items():
         tally.add(Done(place, error=error))
     files = {place: [each._files[place] for each in opened] for place in places if place not in errors}
-    return Members(columns.pop(), files, tally, [])
+    warnings = list(dict.fromkeys(warning for each in opened for warning in each._document["warnings"]))
+    return Members(columns.pop(), files, tally, warnings)
 
 
 def fitted_members(models: Sequence[Any], data: Any, options: Mapping[str, Any], reference: Any) -> Members:
