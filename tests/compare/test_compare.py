@@ -60,9 +60,11 @@ def test_it_agrees_with_arviz():
     import arviz_stats
 
     fit = epivane.load(fitted(MODEL, frame()))
-    ours, theirs = epivane.compare(fit)["models"][0], arviz_stats.loo(fit.tree)
+    ours, theirs = epivane.compare(fit)["models"][0], arviz_stats.loo(fit.tree, pointwise=True)
+    # ArviZ's releases differ in whether the standard error divides by n or by n - 1.
+    error = theirs.elpd_i.size**0.5 * float(theirs.elpd_i.std())
     assert [ours[key] for key in ("elpd", "elpd_se", "effective_parameters")] == pytest.approx(
-        [theirs.elpd, theirs.se, theirs.p], abs=0.01
+        [theirs.elpd, error, theirs.p], abs=0.01
     )
 
 

@@ -123,6 +123,11 @@ def test_cells_that_a_likelihood_cannot_give(tmp_path, likelihood, cell, message
         bound(f"{SIR}observe y ~ {likelihood}", path)
 
 
+def test_exact_counts_need_daily_rows():
+    with pytest.raises(ModelError, match="daily rows"):
+        bound(f"{SIR}dynamics binomial\nobserve y = infection", frame(every="7D", y=[1, 2, 3]))
+
+
 @pytest.mark.parametrize(
     ("lines", "limit"),
     [

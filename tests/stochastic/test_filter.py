@@ -51,11 +51,6 @@ def lagged(x):
 CASES = {
     "exact": ("observe y = removal", {"y": [1, 0, 2]}, lambda a, b: np.all(b == [1, 0, 2])),
     "blank": ("observe y = removal", {"y": [1, None, 2]}, lambda a, b: b[0] == 1 and b[2] == 2),
-    "a row of two days": (
-        "observe y = removal",
-        {"day": [-1, 0, 2], "y": [0, 1, 3]},
-        lambda a, b: b[0] == 1 and b[1] + b[2] == 2,
-    ),
     "thinned": (
         "observe y ~ Binomial(removal, 0.7)",
         {"y": [0, 1, 1]},
@@ -93,13 +88,10 @@ def assert_mean(values, expected):
     assert abs(values.mean() - expected) <= STANDARD_ERRORS * values.std() / np.sqrt(len(values)) + 1e-12
 
 
-@pytest.mark.parametrize(
-    ("case", "steps"), [*((case, 1) for case in CASES), ("exact", 2), ("thinned", 2), ("a row of two days", 2)]
-)
+@pytest.mark.parametrize(("case", "steps"), [*((case, 1) for case in CASES), ("exact", 2), ("thinned", 2)])
 def test_the_estimate_is_unbiased_and_paths_have_the_smoothing_distribution(case, steps):
     lines, data, likelihood = CASES[case]
-    options, count = {"cumulative": True} if "two days" in case else {}, 20_000
-    bound = problem(SIX.format(steps=steps) + lines, pd.DataFrame({"day": range(DAYS), **data}), **options)
+    bound, count = problem(SIX.format(steps=steps) + lines, pd.DataFrame({"day": range(DAYS), **data})), 20_000
     found = Filter(bound, {"beta": np.full(count, 1.3)}, count, 5, np.random.default_rng(1)).run()
     exact, estimates = joint(1.3, likelihood, steps), np.exp(found.log_likelihood)
     assert_mean(estimates, sum(exact.values()))

@@ -79,6 +79,12 @@ def _cells(stream: Stream, series: Series) -> tuple[np.ndarray, np.ndarray]:
 def _require_summable(lowering: Lowering, stream: Stream, bound: BoundStream) -> None:
     """Refuse what has no meaning for rows of several days."""
     graph = lowering.graph
+    if stream.is_exact:
+        message = (
+            f"'{stream.name}' has rows of several days, and a count without error needs daily rows. Give it some "
+            f"noise: 'observe {stream.name} ~ Poisson(...)'."
+        )
+        raise ModelError(stream.place.point(message))
     for node in (graph[each] for each in graph.reach(bound.args)):
         if node.operation in LOOKING_BACK and node.kind == "derived":
             message = (

@@ -103,21 +103,17 @@ class Filter:
     def _guides(self, day: int) -> dict[int, DayGuide]:
         guides, problem = {}, self.problem
         for flow, stream in self.guiding.items():
-            row, move = int(np.searchsorted(stream.rows.last, day)), list(problem.rates).index(flow)
-            if (
-                row < len(stream.rows)
-                and stream.rows.first[row] <= day
-                and (seen := ~np.isnan(stream.lower[row])).any()
-            ):
+            row = int(np.searchsorted(stream.rows.last, day))
+            if row < len(stream.rows) and stream.rows.last[row] == day and (seen := ~np.isnan(stream.lower[row])).any():
                 share = 1.0 if stream.family == "=" else self._on(stream.args[1], day)
                 guide = DayGuide(
-                    self.online.memory.pop(("", move), np.nan_to_num(stream.lower[row])[..., None, None]),
+                    np.nan_to_num(stream.lower[row])[..., None, None],
                     seen[..., None, None] * np.clip(np.nan_to_num(share), 0, 1),
-                    (problem.model.steps or 1) * int(stream.rows.last[row] - day + 1),
+                    problem.model.steps or 1,
                     self.rng,
                 )
                 guide.log_weight = np.where(((share >= 0) & (share <= 1)) | ~seen[..., None, None], 0.0, -np.inf)
-                guides[move] = guide
+                guides[list(problem.rates).index(flow)] = guide
         return guides
 
     def _on(self, node: int, day: int) -> Array:
@@ -143,9 +139,7 @@ class Filter:
                 name: noise[problem.paths[name]] / steps for name in problem.noises
             }
             totals = {name: totals[name] + x for name, x in parts.items()} if i else parts
-        for move, guide in guides.items():
-            if guide.steps_left:  # the row goes on, and each particle carries what it has yet to place
-                self.online.memory["", move] = guide.left
+        for guide in guides.values():
             log_weight = log_weight + guide.log_weight.sum(tuple(range(guide.log_weight.ndim - 2)))
         self.state = state
         return motion.sizes(state) | totals, log_weight

@@ -21,11 +21,11 @@ _LOG_FACTORIALS = gammaln(np.arange(1.0, 20_001))
 
 
 def guiding_streams(problem: Problem) -> dict[str, BoundStream]:
-    """For each flow observed as `= flow`, or daily as `Binomial(flow, p)`, that stream."""
+    """For each flow observed daily as `= flow` or `Binomial(flow, p)`, that stream."""
     found: dict[str, BoundStream] = {}
     for stream in sorted(problem.observed, key=lambda each: each.family != "="):
         node, rows = problem.graph[stream.args[0]], stream.rows[stream.seen_rows]
-        plain = (stream.family == "=" or np.all(rows.first == rows.last)) and not np.any(stream.lower < stream.upper)
+        plain = np.all(rows.first == rows.last) and not np.any(stream.lower < stream.upper)
         direct = (
             node.operation == "flow" and node.axes == stream.axes and not any(map(problem.uses_state, stream.args[1:]))
         )
@@ -52,7 +52,7 @@ class DayGuide:
 
     left: Array  # observed, and not yet placed in a step
     seen_share: Array  # 0 where the cell is missing
-    steps_left: int  # until the end of the row
+    steps_left: int
     rng: np.random.Generator
     log_weight: Array = 0.0
 
