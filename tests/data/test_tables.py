@@ -99,3 +99,16 @@ def test_a_long_matrix_that_lists_the_contact_first(write, header):
     found = load_tables(DataOptions.of(table={"M": path}), {"M": ("age", "age")})["M"]
     assert found.values.tolist() == [[1, 2], [3, 4]]
     assert f"'{header.split(',')[1]}' gives the rows" in found.notes[-1]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "inf", "about 22000", "unknown value"])
+def test_a_bad_number_in_the_first_row_is_not_taken_for_a_header(write, cell):
+    with pytest.raises(DataError):
+        table(write(f"age,people\n0-19,{cell}\n20-64,58000\n65+,20000\n"), 1)
+
+
+def test_a_labels_file_may_have_a_title_and_spell_a_new_label_two_ways(write):
+    labels = str(write("Merged bands\na,Adults\nc,ADULTS\n"))
+    assert table({"a": 1, "b": 2, "c": 4}, 1, labels=labels) == ((("Adults", "b"),), [5, 2])
+    with pytest.raises(DataError, match="has none"):
+        table({"a": 1}, 1, labels=str(write("old\n")))

@@ -74,15 +74,30 @@ def find_header(rows: list[Row]) -> tuple[int | None, int]:
             return index, index + 1
     start = next((i for i in range(len(rows)) if _begins_data(kinds, i, typed)), len(rows))
     scores = {i: _score(rows[i], kinds[i], typed) + i / 1000 for i in range(start) if widths[i] > (usual - 1) / 2}
-    scores = {i: score for i, score in scores.items() if _could_name(kinds[i], typed)}
+    scores = {i: score for i, score in scores.items() if _could_name(kinds[i], typed) and not _has_error(rows[i])}
     if not scores:
         return None, next((i for i in range(start) if widths[i] >= usual), start)
     top = max(scores, key=lambda index: scores[index])
+    if top - 1 in scores and _is_bad_row(rows[top - 1], rows[top], typed):
+        return top - 1, top
     return top, top + 1 + (top + 1 < start and _is_units(rows[top + 1], typed))
 
 
 def _could_name(kinds: list[str], typed: dict[int, str]) -> bool:
     return any(kinds[index] for index in typed if index < len(kinds)) and not _has_its_date(kinds, typed)
+
+
+def _is_bad_row(above: Row, row: Row, typed: dict[int, str]) -> bool:
+    """With no date to mark it as data, a first row with a bad number looks like names. Names above it give it away."""
+    if "date" in typed.values() or any(TIME_NAME.search(cell) for cell in row):
+        return False
+    is_full = sum(map(bool, _kinds(above))) >= sum(map(bool, _kinds(row)))
+    return is_full and _is_names(_kinds(above), typed) and not any(_MARKED.fullmatch(clean(cell)) for cell in above)
+
+
+def _has_error(row: Row) -> bool:
+    """A spreadsheet's #DIV/0! or #NAME? stands where a number was meant."""
+    return any(re.fullmatch(r"#[A-Z/0]+[!?]", cell.strip()) for cell in row[:_WIDEST])
 
 
 def _has_its_date(kinds: list[str], typed: dict[int, str]) -> bool:
@@ -92,6 +107,9 @@ def _has_its_date(kinds: list[str], typed: dict[int, str]) -> bool:
 def _is_units(row: Row, typed: dict[int, str]) -> bool:
     """Words, or a rule of dashes, where the numbers and dates belong."""
     cells = [clean(row[index]) for index in typed if index < len(row)]
+    labels = [cell for index, cell in enumerate(map(clean, row)) if cell and index not in typed]
+    if "date" not in typed.values() and not all(_UNITS.fullmatch(label) for label in labels):
+        return False
     worded = any(_kind(cell) == "text" or "--" in cell for cell in cells)
     return worded and not any(cell[:1].isdigit() or _kind(cell) in ("date", "number") for cell in cells)
 

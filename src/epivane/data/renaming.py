@@ -16,8 +16,10 @@ class Renaming:
     def __init__(self, options: DataOptions) -> None:
         from_file = isinstance(options.labels, str)
         self._new: dict[str, str] = {}
-        for old, new in _pairs(options.labels) if isinstance(options.labels, str) else options.labels or ():
-            if self._new.setdefault(fold(old), clean(new)) != clean(new):
+        spellings: dict[str, str] = {}
+        for old, written in _pairs(options.labels) if isinstance(options.labels, str) else options.labels or ():
+            new = spellings.setdefault(fold(written), clean(written))
+            if self._new.setdefault(fold(old), new) != new:
                 raise DataError(
                     f"{options.labels if from_file else 'labels'}: {quoted(old)} becomes both "
                     f"{quoted(self._new[fold(old)])} and {quoted(new)}. A label can't be split; keep one of them."
@@ -37,6 +39,8 @@ def _pairs(source: str) -> list[tuple[str, str]]:
         cells = [clean(as_text(cell)) for cell in row]
         if len(cells) >= 2 and cells[1] and not any(cells[2:]):
             pairs.append((cells[0], cells[1]))
-        elif any(cells) and not cells[0].startswith("#"):
+        elif any(cells) and not cells[0].startswith("#") and (pairs or any(cells[1:])):  # a title may come first
             raise DataError(f"{content.name}, row {line}: --labels needs two cells a row, the old label and the new.")
+    if not pairs:
+        raise DataError(f"{content.name}: --labels needs two cells a row, the old label and the new, and has none.")
     return pairs

@@ -154,7 +154,7 @@ class Space:
         if not any(unknown.recentres for unknown in self.problem.unknowns):
             return []
         draws = self.restore(points)[0]
-        options: list[list[Centring]] = [[], [], []]
+        options: list[list[Centring]] = [[], [], [], []]
         for i, (unknown, value, args) in enumerate(self._with_arguments(draws)):
             if not unknown.recentres:
                 for option in options:
@@ -164,9 +164,9 @@ class Space:
                 free, centre, spread = np.broadcast_arrays(*unknown.standard(value, args))
                 left = np.clip(np.nan_to_num(_left_variance(free, centre, spread), nan=1.0), 0, 1)
             frozen = spread.mean(-1) < 1e-9
-            for option, amount in zip(
-                options, (1 - left, 1 - left**3, 1 - left * (not isinstance(unknown, Process))), strict=True
-            ):
+            of_walks = 1 - left * (not isinstance(unknown, Process))
+            halfway = (1 - left + self.centring(i).amount) / 2
+            for option, amount in zip(options, (1 - left, 1 - left**3, of_walks, halfway), strict=True):
                 amount = np.where(frozen, 0.0, amount)
                 offset = np.nan_to_num((free - (1 - amount[..., None]) * centre).mean(-1))
                 option.append(Centring(amount, np.where(frozen, 0.0, offset)))
@@ -181,4 +181,4 @@ def _left_variance(free: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> 
         given = given - given.mean(-1, keepdims=True)
         size = (given * given).mean(-1, keepdims=True)
         rest = rest - given * (rest * given).mean(-1, keepdims=True) / np.where(size > 1e-20, size, np.inf)
-    return (rest * rest).mean(-1) / np.exp(2 * np.log(spread).mean(-1))
+    return (rest * rest).mean(-1) / (spread * spread).mean(-1)
