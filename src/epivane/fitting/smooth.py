@@ -29,7 +29,7 @@ _CHECKED = 200  # posterior draws, for the solver's accuracy
 _MISSED = 8  # in log mass; well beyond the error of Laplace's approximation
 _SEPARATE = 1.4  # an R-hat that no longer run will mend
 _MOST_WORK = 4e8  # rough microseconds, in one run of NUTS
-_SPARE_WORK = 350  # for each kept draw, beyond what passing needs
+_SPARE_WORK = 250  # for each kept draw, beyond what passing needs
 
 
 @dataclass(eq=False)
