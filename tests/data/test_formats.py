@@ -34,7 +34,7 @@ SAVED = {
     "cp1252": TABLE.encode("cp1252"),
     "utf-16": TABLE.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": TABLE.encode("utf-16-be"),
-    "gzip": gzip.compress(TABLE.encode()),
+    "gzip": gzip.compress(TABLE.encode(), mtime=0),
     "zip": zipped(TABLE),
     "german": TABLE.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
     "thousands": TABLE.replace("1200", '"1,200"'),
