@@ -10,10 +10,10 @@ from epivane.binding.lowering import Lowering, Scope
 from epivane.binding.problem import BoundStream, Rows
 from epivane.data.series import Series
 from epivane.errors import DataError, ModelError
-from epivane.graph.nodes import LOOKING_BACK
 from epivane.maths.counts import MOST_SUMMED
 from epivane.maths.families import FAMILIES
 from epivane.model.model import Stream
+from epivane.model.vocabulary import LOOKING_BACK
 
 
 def stream_arguments(lowering: Lowering, stream: Stream, series: Series | None) -> tuple[int, ...]:

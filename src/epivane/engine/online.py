@@ -8,8 +8,9 @@ import numpy as np
 
 from epivane.binding.problem import BoundStream, Problem
 from epivane.engine import rows as observation
-from epivane.graph.nodes import LOOKING_BACK, STATE
+from epivane.graph.nodes import STATE
 from epivane.graph.values import Values
+from epivane.model.vocabulary import LOOKING_BACK
 
 
 class Online:
@@ -20,12 +21,7 @@ class Online:
     ) -> None:
         self.problem, self.streams, self.values, self.batch = problem, streams, values, batch
         graph = problem.graph
-        self._read = {
-            each.name: graph.frontier(
-                each.args, lambda node: node.kind == "derived" and node.operation not in LOOKING_BACK
-            )
-            for each in streams
-        }
+        self._read = {each.name: observation.daily_parts(graph, each.args) for each in streams}
         self._plan = graph.reach([n for nodes in self._read.values() for n in nodes], lambda n: STATE in graph[n].needs)
         self._row_on = {each.name: self._rows_by_day(each) for each in streams}
         self._weights: dict[int, np.ndarray] = {}

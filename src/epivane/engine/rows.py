@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from epivane.binding.problem import BoundStream, Problem, Rows
+from epivane.graph.nodes import Graph
 from epivane.graph.values import Values
 from epivane.maths.backend import Array, Backend
 from epivane.maths.families import FAMILIES
+from epivane.model.vocabulary import LOOKING_BACK
 
 
 class Periods(NamedTuple):
@@ -68,11 +70,16 @@ def cells(stream: BoundStream, rows: np.ndarray, b: Backend, padded: int | None 
     return Cells(*(b.lay(part) for part in parts))
 
 
+def daily_parts(graph: Graph, nodes: tuple[int, ...]) -> list[int]:
+    """What the nodes need from the daily series; the rest of them is worked out once for each row."""
+    return graph.frontier(nodes, lambda each: each.kind == "derived" and each.operation not in LOOKING_BACK)
+
+
 def row_values(problem: Problem, nodes: tuple[int, ...], daily: Values, at: Periods) -> list[Array]:
     """Counts added up over each row's days and levels read at its end, and then whatever is derived from those."""
     graph, b = problem.graph, daily.backend
     known = {}
-    for node in graph.frontier(nodes, lambda each: each.kind == "derived" and each.operation not in ("lag", "delayed")):
+    for node in daily_parts(graph, nodes):
         value = daily[node]
         if problem.is_series(node):
             value = b.gather(value, *(at[:2] if graph[node].kind == "count" else at[2:]))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from epivane.model.kinds import Kind, combined_kind
+from epivane.model.vocabulary import LOOKING_BACK
 
 # What a node may depend on.
 PARAMETER = "parameter"
@@ -16,8 +17,6 @@ TIME = "time"  # it is a series
 CLOCK = "clock"  # it reads t at the same instant, so a solver works it out within a day
 DRIFT = "drift"  # it changes within a day, perhaps through a look back
 STATE = "state"  # it depends on compartments, flows or step noise
-
-LOOKING_BACK = ("lag", "delayed", "cumulative")
 
 
 @dataclass(frozen=True)
