@@ -59,6 +59,9 @@ class Target:
     restore: Callable[[np.ndarray], dict[str, np.ndarray]]  # points in the user's terms, with the draws last
     smooth: Smooth | None = None
     estimate: Callable[[np.ndarray, int, np.random.Generator], Estimate] | None = None  # from so many particles
+    # The same posterior with an estimate that should be less noisy near some points, after a trial with so many
+    # particles. It calls the given function now and then, which may raise to stop it. None if it learned nothing.
+    trained: Callable[[np.ndarray, int, np.random.Generator, Callable[[], None]], Target | None] = lambda *_: None
     # Rough microseconds for a gradient, or for a particle. Effort is planned from this count and never from a clock,
     # so that a seed gives the same draws on a busy machine as on an idle one.
     cost: float = 0.0

@@ -155,7 +155,8 @@ def exact_quantile(likelihood):
 @pytest.mark.parametrize("method", ["importance sampling", "particle MCMC"])
 def test_the_posterior_is_the_enumerated_one(method, monkeypatch):
     if method == "particle MCMC":
-        monkeypatch.setattr("epivane.fitting.particles._LEAST_EFFICIENCY", 2)
+        monkeypatch.setattr("epivane.inference.importance._LEAST_EFFICIENCY", 2)
+        monkeypatch.setattr("epivane.inference.importance._PATIENCE", 0)
     lines, data, likelihood = CASES["exact"]
     fit = epivane.fit(SIX.format(steps=1) + lines, pd.DataFrame({"day": range(DAYS), **data}))
     assert fit.converged

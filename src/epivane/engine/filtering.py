@@ -13,16 +13,16 @@ import numpy as np
 from epivane.binding.problem import Problem
 from epivane.engine.chance import noise_values, random_step
 from epivane.engine.guides import DayGuide, guiding_streams
+from epivane.engine.lineage import Lineage
+from epivane.engine.lookahead import Opening, Scores
 from epivane.engine.motion import Motion
 from epivane.engine.online import Online
 from epivane.engine.paths import Trajectory, parameter_values
-from epivane.engine.space import Space
+from epivane.engine.telling import Telling
 from epivane.graph.draws import Draws
 from epivane.maths.backend import Array, Backend
-from epivane.target import Estimate, Target
 
-_RECORDED = 20_000_000  # numbers that one pass may keep for tracing back
-_AT_ONCE = 24_000  # particles; arrays of this size stay in the processor's cache
+_UNSTEERED = 0.05  # the share of particles resampled by weight alone, in case the look ahead is wrong
 
 
 class Pass(NamedTuple):
@@ -41,35 +41,28 @@ def _series_shapes(problem: Problem) -> dict[str, tuple[int, ...]]:
 
 def unpacked(problem: Problem, packed: np.ndarray) -> Trajectory:
     shapes, count = _series_shapes(problem), len(packed)
-    ends = np.cumsum([(problem.days + 1) * int(np.prod(shape)) for shape in shapes.values()])
-    *parts, state = np.split(packed.T.astype(float), ends)
+    ends = np.cumsum([int(np.prod(shape)) for shape in shapes.values()])
+    past, state = np.split(packed.T.astype(float), [(problem.days + 1) * ends[-1]])
+    parts = np.split(past.reshape(-1, ends[-1], count), ends[:-1], 1)
     series = {
         name: part.reshape((-1, *shape, count)) for (name, shape), part in zip(shapes.items(), parts, strict=True)
     }
     return Trajectory(series, list(state.reshape((-1, *problem.graph.shape(problem.model.strata), count))))
 
 
-def particle_target(problem: Problem) -> Target:
-    space, groups = Space(problem, problem.days), int(np.prod(problem.graph.shape(problem.model.strata)))
-
-    def estimate(points: np.ndarray, particles: int, rng: np.random.Generator) -> Estimate:
-        draws, log_prior = space.restore(points)
-        found = Filter(problem, draws, len(points), particles, rng).run()
-        return Estimate(log_prior, found.log_likelihood, found.packed)
-
-    recorded = (problem.days + 1) * (len(_series_shapes(problem)) + 1) * groups
-    return Target(
-        arrow=space.arrow,
-        draw=space.from_prior,
-        restore=lambda points: space.restore(points)[0],
-        estimate=estimate,
-        cost=0.05 * problem.days * (problem.model.steps or 1) * groups * len(Motion(problem, Backend()).moves),
-        at_once=min(_AT_ONCE // groups, _RECORDED // recorded),
-    )
-
-
 class Filter:
-    def __init__(self, problem: Problem, draws: Draws, count: int, particles: int, rng: np.random.Generator) -> None:
+    """With `scores`, resampling looks ahead. A `trial` keeps each day's opening, to learn such scores from."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        draws: Draws,
+        count: int,
+        particles: int,
+        rng: np.random.Generator,
+        scores: Scores | None = None,
+        trial: bool = False,
+    ) -> None:
         self.problem, self.rng, self.batch, b = problem, rng, (count, particles), Backend(batch=2)
         self.values = parameter_values(
             problem, {name: x[..., None] for name, x in draws.items()}, problem.days, backend=b
@@ -79,8 +72,9 @@ class Filter:
             problem, [s for s in problem.observed if s not in self.guiding.values()], self.values, self.batch
         )
         self.weights, self.log_likelihood, self.died = np.ones(self.batch), np.zeros(count), np.full(count, -1)
-        self.history: list[dict[str, np.ndarray]] = []
-        self.ancestors: dict[int, np.ndarray] = {}
+        self.scores, self.trial, self.openings = scores, trial, list[Opening]()
+        self._shapes, self._lineage = _series_shapes(problem), Lineage()
+        self._telling = Telling(self.motion)
 
     def run(self) -> Pass:
         problem, motion = self.problem, self.motion
@@ -90,12 +84,12 @@ class Filter:
             self.state = [np.broadcast_to(np.nan_to_num(x), shape) for x in state]
             opening = {
                 name: np.full((*each, *self.batch), 1.0 * (name in problem.noises))
-                for name, each in _series_shapes(problem).items()
+                for name, each in self._shapes.items()
             }
-            self._close(0, opening | motion.sizes(self.state), np.where(lowest >= 0, 0.0, -np.inf))
+            self._close(0, None, opening | motion.sizes(self.state), np.where(lowest >= 0, 0.0, -np.inf))
             for day in range(problem.days):
-                self._resample(day)
-                self._close(day + 1, *self._day(day))
+                parents = self._open(day)
+                self._close(day + 1, parents, *self._day(day))
                 if (self.died >= 0).all():
                     break
         return Pass(np.where(self.died < 0, self.log_likelihood, -np.inf), self._trace_back(), self.died)
@@ -144,11 +138,11 @@ class Filter:
         self.state = state
         return motion.sizes(state) | totals, log_weight
 
-    def _close(self, time: int, series: dict[str, np.ndarray], log_weight: Array) -> None:
+    def _close(self, time: int, parents: np.ndarray | None, series: dict[str, np.ndarray], log_weight: Array) -> None:
         """Record a day and weigh the particles. Weights keep a mean of 1, and what is taken out is the likelihood."""
-        self.history.append(series)
+        self._lineage.add(np.concatenate([self._flat(series[name]) for name in self._shapes]), parents)
         log_weight = log_weight + self.online.close(time, series)
-        if np.ndim(log_weight) == 0 and log_weight == 0:
+        if parents is None and np.ndim(log_weight) == 0 and log_weight == 0:
             return
         log_weight = np.fmax(np.log(self.weights) + log_weight, -np.inf)
         top = log_weight.max(1, keepdims=True)
@@ -160,41 +154,51 @@ class Filter:
         self.log_likelihood += np.where(lost, 0.0, (top + np.log(mean))[:, 0])
         self.died[lost & (self.died < 0)] = max(time - 1, 0)
 
-    def _resample(self, time: int) -> None:
-        """Systematically, for those draws whose effective particles have fallen by a third."""
+    def _open(self, day: int) -> np.ndarray | None:
+        """Choose the particles that go on. Returns their parents, or None if all go on as they are."""
+        weights = chances = self.weights
+        if self.scores is None and not self.trial:
+            return self._resample(chances)
+        counts = self._telling.counts(self.state, self.online.pending(day))
+        if self.scores is not None:
+            scores = self.scores(day, counts) + np.log(weights)
+            ahead = np.exp(scores - scores.max(1, keepdims=True))
+            chances = ahead * ((1 - _UNSTEERED) / ahead.mean(1, keepdims=True)) + _UNSTEERED * weights
+        parents = self._resample(chances)
+        if self.trial:
+            self.openings.append(Opening(counts, weights, parents))
+        return parents
+
+    def _resample(self, chances: np.ndarray) -> np.ndarray | None:
+        """Systematically, for those draws whose effective particles have fallen by a third. `chances` have mean 1."""
         count, particles = self.batch
-        uneven = np.vecdot(self.weights, self.weights) > 1.5 * particles
+        uneven = np.vecdot(chances, chances) > 1.5 * particles
         if not uneven.any():
-            return
-        edges = np.cumsum(self.weights[uneven], 1)
+            return None
+        edges = np.cumsum(chances[uneven], 1)
         edges = np.minimum(
             (edges / edges[:, -1:] * particles + self.rng.random((len(edges), 1))).astype(int), particles
         )
         children = np.ones(self.batch, int)
         children[uneven] = np.diff(edges, prepend=0)
-        parents = self.ancestors[time] = np.repeat(np.arange(count * particles), children.reshape(-1))
-        self.weights[uneven] = 1
-        self.state = [self._picked(x, parents).reshape(x.shape) for x in self.state]
-        memory = self.online.memory
-        for name, x in memory.items():
-            x = np.broadcast_to(x, (*np.shape(x)[:-2], *self.batch))
-            memory[name] = self._picked(x, parents).reshape(x.shape)
+        parents = np.repeat(np.arange(count * particles), children.reshape(-1))
 
-    @staticmethod
-    def _picked(x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        return x.reshape((*x.shape[:-2], -1)).take(chosen, -1)
+        def passed_on(x: np.ndarray) -> np.ndarray:
+            x = np.broadcast_to(x, (*np.shape(x)[:-2], *self.batch))
+            return self._flat(x).take(parents, 1).reshape(x.shape)
+
+        self.weights = passed_on(self.weights / np.where(uneven[:, None], chances, 1.0))
+        self.state = [passed_on(x) for x in self.state]
+        self.online.memory = {name: passed_on(x) for name, x in self.online.memory.items()}
+        return parents
+
+    def _flat(self, x: np.ndarray) -> np.ndarray:
+        return x.reshape(-1, self.weights.size)
 
     def _trace_back(self) -> np.ndarray:
         count, particles = self.batch
         edges = np.cumsum(self.weights, 1)
         chosen = np.arange(count) * particles + (edges < self.rng.random((count, 1)) * edges[:, -1:]).sum(1)
-        state = [self._picked(x, chosen).reshape(-1, count) for x in self.state]
-        series = {
-            name: np.zeros((self.problem.days + 1, *shape, count))
-            for name, shape in _series_shapes(self.problem).items()
-        }
-        for time in reversed(range(len(self.history))):
-            chosen = self.ancestors[time][chosen] if time in self.ancestors else chosen
-            for name, x in self.history[time].items():
-                series[name][time] = self._picked(x, chosen)
-        return np.concatenate([x.reshape(-1, count) for x in series.values()] + state).T
+        past = self._lineage.traced(chosen)
+        past = np.pad(past, ((0, self.problem.days + 1 - len(past)), (0, 0), (0, 0)))  # if every draw died early
+        return np.concatenate([past.reshape(-1, count), *(self._flat(x)[:, chosen] for x in self.state)]).T

@@ -53,6 +53,23 @@ class Online:
                 total = total + density.sum(tuple(range(density.ndim - 2)))
         return total
 
+    def pending(self, time: int) -> list[np.ndarray]:
+        """What each memory, once `time` is closed, has yet to pass on to the rows. The list's layout never changes."""
+        graph, found = self.problem.graph, []
+        for node in self._plan:
+            if node in self._weights:
+                ring, weights = self.memory[node], self._weights[node]
+                found.append(self._by_age(ring, np.cumsum(weights[::-1], 0)[::-1] - weights, time))
+            elif node in self.memory:
+                found.append(self.memory[node])
+        for stream in self.streams:
+            for node in self._read[stream.name] if np.any(stream.rows.first < stream.rows.last) else ():
+                if graph[node].kind == "count":
+                    found.append(
+                        np.zeros((*graph.shape(graph[node].axes), 1, 1)) + self.memory.get((stream.name, node), 0)
+                    )
+        return found
+
     def _today(self, time: int, series: Mapping[str, np.ndarray]) -> Values:
         problem, graph = self.problem, self.problem.graph
         today = Values(graph, self.values.backend, {problem.paths[name]: x for name, x in series.items()})
@@ -78,8 +95,13 @@ class Online:
                 else self.values[args[1]][: self.problem.lowering.delays.spans[node] + 1]
             )
             self.memory[node] = np.repeat(x[None], len(self._weights[node]), 0)
-        ring, weights = self.memory[node], self._weights[node]
+        ring = self.memory[node]
         ring[time % len(ring)] = x
+        return self._by_age(ring, self._weights[node], time)
+
+    @staticmethod
+    def _by_age(ring: np.ndarray, weights: np.ndarray, time: int) -> np.ndarray:
+        """The sum over k of weights[k] times the ring's value from k days before `time`."""
         return np.einsum("k...,k...->...", ring, weights[(time - np.arange(len(ring))) % len(ring)])
 
     def _lag_weights(self, days: np.ndarray, rank: int) -> np.ndarray:

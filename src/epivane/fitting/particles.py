@@ -10,17 +10,20 @@ from epivane.binding.bind import bind
 from epivane.binding.job import Job, Settings
 from epivane.binding.problem import Problem
 from epivane.engine.density import Density
-from epivane.engine.filtering import Filter, particle_target, unpacked
+from epivane.engine.filtering import Filter, unpacked
+from epivane.engine.particle_target import particle_target
 from epivane.engine.space import Space
 from epivane.errors import ModelError
 from epivane.fitting.impossible import impossible_row
-from epivane.fitting.verdict import LEAST_ESS, Outcome, Verdict, judge, too_few
+from epivane.fitting.verdict import LEAST_ESS, Outcome, judge, too_few
 from epivane.graph.draws import generator
 from epivane.inference.coordinates import spectral
+from epivane.inference.estimator import Estimator
 from epivane.inference.gradients import Gradients
-from epivane.inference.pseudo_marginal import Proposal, PseudoMarginal
-from epivane.inference.sample import Sample
-from epivane.inference.search import NoStart, find_modes
+from epivane.inference.importance import adapt, importance
+from epivane.inference.proposals import Mixture, Student
+from epivane.inference.search import Mode, NoStart, find_modes, weights
+from epivane.inference.walkers import walkers
 from epivane.inference.watch import Watch
 from epivane.maths.families import FAMILIES
 from epivane.model.expressions import Call, Expression, Number
@@ -28,47 +31,42 @@ from epivane.model.model import Definition, Model, Stream
 from epivane.model.vocabulary import arguments
 from epivane.target import Target
 
-_MOST_WORK = 1.5e9  # microseconds, by the target's own rough count
-_LEAST_EFFICIENCY = 0.025  # below this, importance sampling gives way to a Markov chain
+_MOST_MODES = 4
 
 
 def fit_by_particles(problem: Problem, job: Job, watch: Watch) -> Outcome:
-    target, rng = particle_target(problem), generator(job.settings.seed, "particles")
-    sampler = PseudoMarginal(target, _first_proposal(problem, job, target, rng, watch), rng, watch)
+    plain, rng = particle_target(problem), generator(job.settings.seed, "particles")
+    estimator, first = Estimator(plain, rng, watch), _first_proposal(problem, job, plain, rng, watch)
     try:
-        weighed = _by_importance(sampler, job.settings)
-        sample, verdict = weighed or _by_walkers(sampler, job.settings)
+        method, outcome = _sampled(estimator, first, job.settings)
     except NoStart:
-        raise ModelError(_lost(problem, target, sampler.proposal, rng)) from None
-    assert sample.latent is not None
-    story = (
-        f"Some events are unseen, so the likelihood was estimated without bias by {sampler.particles:,} particles, "
-        f"and the posterior found by {'importance sampling' if weighed else 'particle MCMC'} over {sampler.passes:,} "
-        "passes of the filter. This is exact, up to sampling error."
-    )
-    steps, paths = problem.model.steps or 1, unpacked(problem, sample.latent)
-    return Outcome("particles", sample, sample.restored(), verdict, steps, (story,), paths)
+        raise ModelError(_lost(problem, plain, first, rng)) from None
+    assert outcome.sample.latent is not None
+    ahead = "" if estimator.target is plain else " that look ahead to later rows"
+    story = [
+        f"Some events are unseen, so the likelihood was estimated without bias by {estimator.particles:,} particles"
+        f"{ahead}, and the posterior found by {method} over {estimator.passes:,} passes of the filter. This is exact, "
+        "up to sampling error."
+    ]
+    steps, paths = problem.model.steps or 1, unpacked(problem, outcome.sample.latent)
+    return replace(outcome, steps=steps, story=tuple(story), trajectory=paths)
 
 
-def _by_importance(sampler: PseudoMarginal, settings: Settings) -> tuple[Sample, Verdict] | None:
-    """None if the weights are too uneven."""
-    if sampler.adapt() < _LEAST_EFFICIENCY and not sampler.watch.expired:
-        return None
-    samples = sampler.importance(settings.chains, settings.draws, 2.2 * LEAST_ESS)
-    while (sample := next(samples)).facts["efficiency"] >= _LEAST_EFFICIENCY or sampler.watch.expired:
-        verdict = judge(sample, sample.restored())
-        if not verdict.problems or too_few(settings) or sampler.watch.expired or sampler.work > _MOST_WORK:
-            return sample, verdict
-    return None
-
-
-def _by_walkers(sampler: PseudoMarginal, settings: Settings) -> tuple[Sample, Verdict]:
-    samples = sampler.walkers(settings.chains, settings.draws)
-    while True:
-        verdict = judge(sample := next(samples), sample.restored())
-        mixed = too_few(settings) and sample.facts["thin"] >= 16
-        if not verdict.problems or mixed or sampler.watch.expired or 2 * sampler.work > _MOST_WORK:
-            return sample, verdict
+def _sampled(estimator: Estimator, first: Mixture, settings: Settings) -> tuple[str, Outcome]:
+    """The method that was needed, and its first sample that passes or else the last that could be afforded."""
+    proposal, typical = adapt(estimator, first)
+    chains, draws, few = settings.chains, settings.draws, too_few(settings)
+    methods = {
+        "importance sampling": importance(estimator, proposal, chains, draws, 2.2 * LEAST_ESS),
+        "particle MCMC": walkers(estimator, typical, chains, draws, 16 if few else 1),
+    }
+    for method, samples in methods.items():
+        for sample in samples:
+            restored = sample.restored()
+            last = method, Outcome("particles", sample, restored, verdict := judge(sample, restored))
+            if not verdict.problems or few or not estimator.affords():
+                return last
+    return last
 
 
 def smoothed(model: Model) -> Model:
@@ -92,25 +90,32 @@ def smoothed(model: Model) -> Model:
     )
 
 
-def _first_proposal(problem: Problem, job: Job, target: Target, rng: np.random.Generator, watch: Watch) -> Proposal:
-    """Around the deterministic model's mode, and wider than its curvature says; failing that, around the prior."""
+def _first_proposal(problem: Problem, job: Job, target: Target, rng: np.random.Generator, watch: Watch) -> Mixture:
+    """A part around each mode of the deterministic model, and one as wide as the prior in case that misleads."""
     watch.begin("Compiling")
     rough = Density(
         bind(smoothed(problem.model), job.series, job.tables, decided=problem.decisions), problem.model.steps or 1
     ).target()
     drawn = target.draw(1000, rng)
     try:
-        laplace = find_modes(rough, Gradients(rough), drawn[:0], rng, watch)[0].laplace
+        modes = find_modes(rough, Gradients(rough), drawn[:0], rng, watch)[:_MOST_MODES]
     except NoStart:
-        return Proposal(np.nanmedian(drawn, 0), np.diag(np.nanstd(drawn, 0)))
-    axes = laplace.times(np.eye(rough.size))
-    near = rough.restore(np.concatenate([laplace.mean[None], laplace.mean + 0.01 * axes]))
-    mean, *ends = Space(problem, problem.days).points(near, rough.size + 1)
+        modes = []
+    parts = [_around(mode, rough, Space(problem, problem.days)) for mode in modes]
+    shares = np.array([*(3 * weights(modes) + 1 if modes else ()), 1])
+    return Mixture([*parts, Student.around(drawn)], shares / shares.sum())
+
+
+def _around(mode: Mode, rough: Target, space: Space) -> Student:
+    """In the coordinates of `space`, and wider than the mode's curvature says."""
+    laplace = mode.laplace
+    near = np.concatenate([laplace.mean[None], laplace.mean + 0.01 * laplace.times(np.eye(rough.size))])
+    mean, *ends = space.points(rough.restore(near), len(near))
     axes = (np.array(ends) - mean) / 0.01
-    return Proposal(mean, spectral(2 * axes.T @ axes, lambda values: np.abs(values) ** 0.5))
+    return Student(mean, spectral(2 * axes.T @ axes, lambda values: np.abs(values) ** 0.5))
 
 
-def _lost(problem: Problem, target: Target, proposal: Proposal, rng: np.random.Generator) -> str:
+def _lost(problem: Problem, target: Target, proposal: Mixture, rng: np.random.Generator) -> str:
     """Name the furthest day that any particle reached."""
     points = np.concatenate([proposal.draw(20, rng), target.draw(20, rng)])
     day = int(Filter(problem, target.restore(points), len(points), 500, rng).run().died.max())

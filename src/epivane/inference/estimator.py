@@ -1,0 +1,91 @@
+"""Running a target whose likelihood can only be estimated, and tuning the estimate's noise against its cost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epivane.inference.watch import Watch
+from epivane.target import Estimate, Target
+
+MOST_PARTICLES = 30_000
+CHEAP = 4e6  # microseconds that more accuracy than needed may cost
+SPREAD = 0.8  # of the log of the estimate, where work and noise balance (Doucet et al. 2015)
+_MOST_WORK = 1.5e9  # microseconds, by the target's own rough count
+_FEWEST_PARTICLES = 48
+_PASSES = 4000  # in a usual fit
+_TRAININGS = 4
+
+
+class Estimator:
+    def __init__(self, target: Target, rng: np.random.Generator, watch: Watch) -> None:
+        self.target, self.rng, self.watch = target, rng, watch
+        self.particles, self.passes, self.work, self.spread = 200, 0, 0.0, np.nan
+
+    @property
+    def cost(self) -> float:
+        """Of one pass."""
+        return self.particles * self.target.cost
+
+    def affords(self, passes: float = 0) -> bool:
+        """Whether there is time, and work left for so many more passes."""
+        return not self.watch.expired and self.work + passes * self.cost < _MOST_WORK
+
+    def facts(self) -> dict[str, float]:
+        return {"particles": self.particles, "passes": self.passes, "log_likelihood_spread": self.spread}
+
+    def __call__(self, points: np.ndarray, target: Target | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Log posterior estimates and their latent parts. The batches don't depend on the number of cores."""
+        target = target or self.target
+
+        def batch(part: tuple[np.ndarray, np.random.Generator]) -> Estimate:
+            assert target.estimate is not None
+            found = target.estimate(part[0], self.particles, part[1])
+            self.watch.advance(len(part[0]))
+            return found
+
+        count = min(len(points), 2 * int(np.ceil(len(points) * self.particles / max(1, target.at_once) / 2)))
+        parts = self.watch.map(batch, zip(np.array_split(points, count), self.rng.spawn(count), strict=True))
+        log_prior, log_likelihood, latent = (np.concatenate(each) for each in zip(*parts, strict=True))
+        self.passes, self.work = self.passes + len(points), self.work + len(points) * self.particles * target.cost
+        return np.fmax(log_prior + log_likelihood, -np.inf), latent
+
+    def tune(self, points: np.ndarray) -> None:
+        """For points typical of the posterior, in random order: train the estimate, then set its particles."""
+        variance = self._train(points)
+        for _ in range(3):  # the variance falls as one over the particles, but only once it is small
+            before = self.particles
+            wanted = max(
+                before * variance / SPREAD**2, min(CHEAP / (_PASSES * self.target.cost), before * variance / 0.2**2)
+            )
+            most = min(MOST_PARTICLES, 6 * before, max(before, _MOST_WORK / (_PASSES * self.target.cost)))
+            self.particles = int(np.clip(wanted, max(_FEWEST_PARTICLES, before / 4), most))
+            if self.particles < 2.5 * before or not self.affords():
+                variance *= before / self.particles
+                break
+            variance = self._variance(self.target, points)
+        self.spread = variance**0.5
+
+    def _train(self, points: np.ndarray) -> float:
+        """For as long as that pays. Returns the variance in the end."""
+        variance = self._variance(self.target, points)
+        for _ in range(_TRAININGS):
+            needed = self.particles * variance / SPREAD**2
+            if needed < 2 * _FEWEST_PARTICLES or needed * self.target.cost * _PASSES < 2 * CHEAP or not self.affords():
+                break
+            trained = self.target.trained(points, self.particles, self.rng, lambda: self.watch.advance(0))
+            if trained is None:
+                break
+            after = self._variance(trained, points)
+            gain = variance * self.target.cost / (after * trained.cost + 1e-300)
+            if gain > 1:
+                self.target, variance = trained, after
+            if gain < 1.5 and variance < 4:  # a larger variance is too roughly measured to show a gain
+                break
+        return variance
+
+    def _variance(self, target: Target, points: np.ndarray) -> float:
+        """Of the log estimate. It is the mean over the points, because rare wild estimates do the harm."""
+        heights = self(points[:32].repeat(3, 0), target)[0].reshape(-1, 3)
+        heights = heights[np.isfinite(heights).any(1)]
+        heights = np.where(np.isfinite(heights), heights, heights.max(1, keepdims=True) - 4)
+        return float(heights.var(1, ddof=1).mean()) if len(heights) else 9.0

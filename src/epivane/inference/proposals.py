@@ -1,0 +1,79 @@
+"""Student t distributions and their mixtures, fitted to weighted points (Cappé et al. 2008)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from epivane.inference.coordinates import spectral
+from epivane.inference.sample import kish
+
+DF = 5
+_LEAST_SHARE = 0.03  # a part that seems to hold nothing goes on looking
+
+
+@dataclass(frozen=True, eq=False)
+class Student:
+    """Its scale matrix is the symmetric `root`, squared."""
+
+    mean: np.ndarray
+    root: np.ndarray
+
+    @classmethod
+    def around(cls, points: np.ndarray) -> Student:
+        """From the middle of each coordinate's values, so that wild ones don't matter."""
+        low, middle, high = np.nanquantile(points, [0.16, 0.5, 0.84], axis=0)
+        return cls(middle, np.diag((high - low) / 2 + 1e-12 * (1 + np.abs(middle))))
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        z = rng.standard_normal((count, len(self.mean))) / np.sqrt(rng.chisquare(DF, (count, 1)) / DF)
+        return self.mean + z @ self.root
+
+    def squared_distance(self, points: np.ndarray) -> np.ndarray:
+        return (np.linalg.solve(self.root, (points - self.mean).T) ** 2).sum(0)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        """Up to a constant that depends on the dimension alone."""
+        kernel = -(DF + len(self.mean)) / 2 * np.log1p(self.squared_distance(points) / DF)
+        return kernel - np.linalg.slogdet(self.root)[1]
+
+    def refitted(self, points: np.ndarray, log_weights: np.ndarray, effective: float) -> Student:
+        """Moved towards the weighted points, as far as so many `effective` ones can be trusted."""
+        weights = np.exp(log_weights - log_weights.max())
+        mean = np.average(points, 0, weights)
+        spread = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
+        trust = effective / (effective + 2 * len(mean) + 3)
+        return Student(
+            self.mean + (mean - self.mean) * effective / (effective + 1),
+            spectral(trust * spread + (1 - trust) * self.root @ self.root, lambda values: np.abs(values) ** 0.5),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    parts: list[Student]
+    shares: np.ndarray
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        counts = rng.multinomial(count, self.shares)
+        return rng.permutation(np.concatenate([part.draw(n, rng) for part, n in zip(self.parts, counts, strict=True)]))
+
+    def _joint(self, points: np.ndarray) -> np.ndarray:
+        return np.log(self.shares)[:, None] + [part.log_density(points) for part in self.parts]
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return logsumexp(self._joint(points), 0)
+
+    def refitted(self, points: np.ndarray, log_weights: np.ndarray) -> Mixture:
+        """One step of EM."""
+        joint = self._joint(points)
+        owned = joint - logsumexp(joint, 0) + log_weights - logsumexp(log_weights)
+        shares, effective = np.exp(logsumexp(owned, 1)), kish(log_weights)
+        parts = [
+            part.refitted(points, own, min(kish(own), share * effective))
+            for part, own, share in zip(self.parts, owned, shares, strict=True)
+        ]
+        shares = np.maximum(shares, _LEAST_SHARE)
+        return Mixture(parts, shares / shares.sum())
