@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -43,11 +43,33 @@ class Smooth:
 
 
 class Estimate(NamedTuple):
-    """For each point: its log prior, the log of an unbiased estimate of its likelihood, and what came with that."""
+    """For each point: the log of an unbiased estimate of its likelihood, and what came with that."""
 
-    log_prior: np.ndarray
     log_likelihood: np.ndarray
     latent: np.ndarray  # one row for each point, to be kept with it
+
+
+class Noisy(Protocol):
+    """A density whose likelihood can only be estimated, by particles."""
+
+    @property
+    def at_once(self) -> int:
+        """How many particles one call of `estimate` should carry."""
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray: ...
+
+    def locate(self, draws: dict[str, np.ndarray]) -> np.ndarray:
+        """The inverse of the target's `restore`."""
+
+    def estimate(self, points: np.ndarray, particles: int, rng: np.random.Generator) -> Estimate: ...
+
+    def trained(
+        self, points: np.ndarray, particles: int, rng: np.random.Generator, pause: Callable[[], None]
+    ) -> Target | None:
+        """The same posterior, with an estimate that should be less noisy near these points; None if none was found.
+
+        `pause` is called now and then, and may raise to stop the work.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +80,10 @@ class Target:
     draw: Callable[[int, np.random.Generator], np.ndarray]  # from the prior
     restore: Callable[[np.ndarray], dict[str, np.ndarray]]  # points in the user's terms, with the draws last
     smooth: Smooth | None = None
-    estimate: Callable[[np.ndarray, int, np.random.Generator], Estimate] | None = None  # from so many particles
-    # The same posterior with an estimate that should be less noisy near some points, after a trial with so many
-    # particles. It calls the given function now and then, which may raise to stop it. None if it learned nothing.
-    trained: Callable[[np.ndarray, int, np.random.Generator, Callable[[], None]], Target | None] = lambda *_: None
+    noisy: Noisy | None = None
     # Rough microseconds for a gradient, or for a particle. Effort is planned from this count and never from a clock,
     # so that a seed gives the same draws on a busy machine as on an idle one.
     cost: float = 0.0
-    at_once: int = 1  # particles that one call of `estimate` should carry
     # The same posterior in other coordinates that may suit these draws, each with the draws moved into them.
     alternatives: Callable[[np.ndarray], list[tuple[Target, np.ndarray]]] = lambda _: []
 

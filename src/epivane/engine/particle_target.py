@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epivane.binding.problem import Problem
 from epivane.engine.filtering import Filter
 from epivane.engine.lookahead import Lookahead, learned
 from epivane.engine.motion import Motion
@@ -20,39 +20,61 @@ _TRIAL_DAYS = 3_000_000  # particles times days, which a trial keeps in memory
 _LOOKING_AHEAD = 1.3  # times the cost
 
 
-def particle_target(problem: Problem, lookahead: Lookahead | None = None) -> Target:
-    space, groups = Space(problem, problem.days), int(np.prod(problem.graph.shape(problem.model.strata)))
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """`lookahead` comes with the space that it was learned in, so it outlives a change of coordinates."""
 
-    def filtered(
-        points: np.ndarray, particles: int, rng: np.random.Generator, trial: bool = False
-    ) -> tuple[Filter, np.ndarray]:
-        draws, log_prior = space.restore(points)
-        scores = None if lookahead is None else lookahead.at(points)
-        return Filter(problem, draws, len(points), particles, rng, scores, trial), log_prior
+    space: Space
+    lookahead: tuple[Lookahead, Space] | None = None
 
-    def estimate(points: np.ndarray, particles: int, rng: np.random.Generator) -> Estimate:
-        filtering, log_prior = filtered(points, particles, rng)
-        found = filtering.run()
-        return Estimate(log_prior, found.log_likelihood, found.packed)
+    def target(self) -> Target:
+        space, problem = self.space, self.space.problem
+        moves = problem.days * (problem.model.steps or 1) * self._groups * len(Motion(problem, Backend()).moves)
+        return Target(
+            arrow=space.arrow,
+            draw=space.from_prior,
+            restore=lambda points: space.restore(points)[0],
+            noisy=self,
+            cost=0.06 * moves * (1 if self.lookahead is None else _LOOKING_AHEAD),
+            alternatives=lambda points: [
+                (replace(self, space=other).target(), moved) for other, moved in space.recentred(points)
+            ],
+        )
+
+    @property
+    def _groups(self) -> int:
+        problem = self.space.problem
+        return int(np.prod(problem.graph.shape(problem.model.strata)))
+
+    @property
+    def at_once(self) -> int:
+        return max(1, _AT_ONCE // self._groups)
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        return self.space.restore(points)[1]
+
+    def locate(self, draws: dict[str, np.ndarray]) -> np.ndarray:
+        return self.space.points(draws, next(iter(draws.values())).shape[-1])
+
+    def _filter(self, points: np.ndarray, particles: int, rng: np.random.Generator, trial: bool = False) -> Filter:
+        draws, scores = self.space.restore(points)[0], None
+        if self.lookahead is not None:
+            lookahead, space = self.lookahead
+            scores = lookahead.at(np.nan_to_num(space.points(draws, len(points))))
+        return Filter(self.space.problem, draws, len(points), particles, rng, scores, trial)
+
+    def estimate(self, points: np.ndarray, particles: int, rng: np.random.Generator) -> Estimate:
+        found = self._filter(points, particles, rng).run()
+        return Estimate(found.log_likelihood, found.packed)
 
     def trained(
-        points: np.ndarray, particles: int, rng: np.random.Generator, pause: Callable[[], None]
+        self, points: np.ndarray, particles: int, rng: np.random.Generator, pause: Callable[[], None]
     ) -> Target | None:
-        room = min(_IN_A_TRIAL, _TRIAL_DAYS // problem.days)
+        room = min(_IN_A_TRIAL, _TRIAL_DAYS // self.space.problem.days)
         particles = min(particles, room // 8)
         points = points[: room // particles]
-        trial = filtered(points, particles, rng, trial=True)[0]
+        trial = self._filter(points, particles, rng, trial=True)
         if not (alive := trial.run().died < 0).any():
             return None
-        return particle_target(problem, learned(points, trial.openings, trial.weights, alive, pause))
-
-    moves = problem.days * (problem.model.steps or 1) * groups * len(Motion(problem, Backend()).moves)
-    return Target(
-        arrow=space.arrow,
-        draw=space.from_prior,
-        restore=lambda points: space.restore(points)[0],
-        estimate=estimate,
-        trained=trained,
-        cost=0.06 * moves * (1 if lookahead is None else _LOOKING_AHEAD),
-        at_once=_AT_ONCE // groups,
-    )
+        lookahead = learned(points, trial.openings, trial.weights, alive, pause)
+        return replace(self, lookahead=(lookahead, self.space)).target()

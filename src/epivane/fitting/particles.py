@@ -11,17 +11,16 @@ from epivane.binding.job import Job, Settings
 from epivane.binding.problem import Problem
 from epivane.engine.density import Density
 from epivane.engine.filtering import Filter, unpacked
-from epivane.engine.particle_target import particle_target
+from epivane.engine.particle_target import Filtered
 from epivane.engine.space import Space
 from epivane.errors import ModelError
 from epivane.fitting.impossible import impossible_row
 from epivane.fitting.verdict import LEAST_ESS, Outcome, judge, too_few
 from epivane.graph.draws import generator
-from epivane.inference.coordinates import spectral
-from epivane.inference.estimator import Estimator
+from epivane.inference.estimator import Estimator, noisy
 from epivane.inference.gradients import Gradients
 from epivane.inference.importance import adapt, importance
-from epivane.inference.proposals import Mixture, Student
+from epivane.inference.proposals import Mixture, Student, matrix_root
 from epivane.inference.search import Mode, NoStart, find_modes, weights
 from epivane.inference.walkers import walkers
 from epivane.inference.watch import Watch
@@ -35,14 +34,14 @@ _MOST_MODES = 4
 
 
 def fit_by_particles(problem: Problem, job: Job, watch: Watch) -> Outcome:
-    plain, rng = particle_target(problem), generator(job.settings.seed, "particles")
+    plain, rng = Filtered(Space(problem, problem.days)).target(), generator(job.settings.seed, "particles")
     estimator, first = Estimator(plain, rng, watch), _first_proposal(problem, job, plain, rng, watch)
     try:
         method, outcome = _sampled(estimator, first, job.settings)
     except NoStart:
         raise ModelError(_lost(problem, plain, first, rng)) from None
     assert outcome.sample.latent is not None
-    ahead = "" if estimator.target is plain else " that look ahead to later rows"
+    ahead = " that look ahead to later rows" * estimator.trained
     story = [
         f"Some events are unseen, so the likelihood was estimated without bias by {estimator.particles:,} particles"
         f"{ahead}, and the posterior found by {method} over {estimator.passes:,} passes of the filter. This is exact, "
@@ -101,18 +100,15 @@ def _first_proposal(problem: Problem, job: Job, target: Target, rng: np.random.G
         modes = find_modes(rough, Gradients(rough), drawn[:0], rng, watch)[:_MOST_MODES]
     except NoStart:
         modes = []
-    parts = [_around(mode, rough, Space(problem, problem.days)) for mode in modes]
+    parts = [_around(mode).moved(lambda x: noisy(target).locate(rough.restore(x))) for mode in modes]
     shares = np.array([*(3 * weights(modes) + 1 if modes else ()), 1])
     return Mixture([*parts, Student.around(drawn)], shares / shares.sum())
 
 
-def _around(mode: Mode, rough: Target, space: Space) -> Student:
-    """In the coordinates of `space`, and wider than the mode's curvature says."""
-    laplace = mode.laplace
-    near = np.concatenate([laplace.mean[None], laplace.mean + 0.01 * laplace.times(np.eye(rough.size))])
-    mean, *ends = space.points(rough.restore(near), len(near))
-    axes = (np.array(ends) - mean) / 0.01
-    return Student(mean, spectral(2 * axes.T @ axes, lambda values: np.abs(values) ** 0.5))
+def _around(mode: Mode) -> Student:
+    """Wider than the mode's curvature says."""
+    axes = mode.laplace.times(np.eye(len(mode.laplace.mean)))
+    return Student(mode.laplace.mean, matrix_root(2 * axes.T @ axes))
 
 
 def _lost(problem: Problem, target: Target, proposal: Mixture, rng: np.random.Generator) -> str:

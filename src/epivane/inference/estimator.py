@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from epivane.inference.watch import Watch
-from epivane.target import Estimate, Target
+from epivane.target import Estimate, Noisy, Target
 
 MOST_PARTICLES = 30_000
 CHEAP = 4e6  # microseconds that more accuracy than needed may cost
@@ -16,10 +16,16 @@ _PASSES = 4000  # in a usual fit
 _TRAININGS = 4
 
 
+def noisy(target: Target) -> Noisy:
+    assert target.noisy is not None
+    return target.noisy
+
+
 class Estimator:
     def __init__(self, target: Target, rng: np.random.Generator, watch: Watch) -> None:
         self.target, self.rng, self.watch = target, rng, watch
         self.particles, self.passes, self.work, self.spread = 200, 0, 0.0, np.nan
+        self.trained = False
 
     @property
     def cost(self) -> float:
@@ -35,19 +41,18 @@ class Estimator:
 
     def __call__(self, points: np.ndarray, target: Target | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Log posterior estimates and their latent parts. The batches don't depend on the number of cores."""
-        target = target or self.target
+        density = noisy(target := target or self.target)
 
         def batch(part: tuple[np.ndarray, np.random.Generator]) -> Estimate:
-            assert target.estimate is not None
-            found = target.estimate(part[0], self.particles, part[1])
+            found = density.estimate(part[0], self.particles, part[1])
             self.watch.advance(len(part[0]))
             return found
 
-        count = min(len(points), 2 * int(np.ceil(len(points) * self.particles / max(1, target.at_once) / 2)))
+        count = min(len(points), 2 * int(np.ceil(len(points) * self.particles / density.at_once / 2)))
         parts = self.watch.map(batch, zip(np.array_split(points, count), self.rng.spawn(count), strict=True))
-        log_prior, log_likelihood, latent = (np.concatenate(each) for each in zip(*parts, strict=True))
+        log_likelihood, latent = (np.concatenate(each) for each in zip(*parts, strict=True))
         self.passes, self.work = self.passes + len(points), self.work + len(points) * self.particles * target.cost
-        return np.fmax(log_prior + log_likelihood, -np.inf), latent
+        return np.fmax(density.log_prior(points) + log_likelihood, -np.inf), latent
 
     def tune(self, points: np.ndarray) -> None:
         """For points typical of the posterior, in random order: train the estimate, then set its particles."""
@@ -72,13 +77,13 @@ class Estimator:
             needed = self.particles * variance / SPREAD**2
             if needed < 2 * _FEWEST_PARTICLES or needed * self.target.cost * _PASSES < 2 * CHEAP or not self.affords():
                 break
-            trained = self.target.trained(points, self.particles, self.rng, lambda: self.watch.advance(0))
+            trained = noisy(self.target).trained(points, self.particles, self.rng, lambda: self.watch.advance(0))
             if trained is None:
                 break
             after = self._variance(trained, points)
             gain = variance * self.target.cost / (after * trained.cost + 1e-300)
             if gain > 1:
-                self.target, variance = trained, after
+                self.target, self.trained, variance = trained, True, after
             if gain < 1.5 and variance < 4:  # a larger variance is too roughly measured to show a gain
                 break
         return variance

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from epivane.inference.estimator import CHEAP, MOST_PARTICLES, Estimator
+from epivane.inference.estimator import CHEAP, MOST_PARTICLES, Estimator, noisy
 from epivane.inference.proposals import Mixture
 from epivane.inference.sample import Sample, kish, systematic
 from epivane.inference.search import NoStart
+from epivane.target import Target
 
 _ROUNDS = 14
 _LEAST_EFFICIENCY = 0.025  # effective draws for each proposal, below which a Markov chain is the safer sampler
@@ -36,6 +37,7 @@ def adapt(estimator: Estimator, proposal: Mixture) -> Adapted:
     for attempt in range(_ROUNDS):
         points, heights = _some_finite(estimator, proposal, count)
         power, log_weights = _tempered(heights - proposal.log_density(points), count / 6)
+        estimator.target, proposal, points = _recentred(estimator.target, proposal, points, log_weights, rng)
         proposal = proposal.refitted(points, log_weights)
         typical = rng.permutation(points[systematic(log_weights, count, rng)])
         good += power > 0.5 and attempt > 0
@@ -44,6 +46,27 @@ def adapt(estimator: Estimator, proposal: Mixture) -> Adapted:
         if attempt in (1, 5, 9) or (good == 2 and power > 0.5):
             estimator.tune(typical)
     return Adapted(proposal, typical)
+
+
+def _recentred(
+    target: Target, proposal: Mixture, points: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
+) -> tuple[Target, Mixture, np.ndarray]:
+    """All three in whichever of the target's coordinates a Normal fits the weighted points best."""
+    typical = points[systematic(log_weights, len(points), rng)]
+
+    def misfit(option: tuple[Target, np.ndarray]) -> float:
+        # The prior's density differs between coordinates by their Jacobian alone.
+        volume = np.linalg.slogdet(np.atleast_2d(np.cov(option[1].T)))[1] / 2
+        return float(np.nan_to_num(volume + noisy(option[0]).log_prior(option[1]).mean(), nan=np.inf, neginf=np.inf))
+
+    best = min([(target, typical), *target.alternatives(typical)], key=misfit)[0]
+    if best is target:
+        return target, proposal, points
+
+    def move(x: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(noisy(best).locate(target.restore(x)))
+
+    return best, Mixture([part.moved(move) for part in proposal.parts], proposal.shares), move(points)
 
 
 def _some_finite(estimator: Estimator, proposal: Mixture, count: int) -> tuple[np.ndarray, np.ndarray]:

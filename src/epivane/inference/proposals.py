@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,10 @@ from epivane.inference.sample import kish
 
 DF = 5
 _LEAST_SHARE = 0.03  # a part that seems to hold nothing goes on looking
+
+
+def matrix_root(covariance: np.ndarray) -> np.ndarray:
+    return spectral(covariance, lambda values: np.abs(values) ** 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,12 @@ class Student:
         kernel = -(DF + len(self.mean)) / 2 * np.log1p(self.squared_distance(points) / DF)
         return kernel - np.linalg.slogdet(self.root)[1]
 
+    def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> Student:
+        """In other coordinates, taking the change to be linear near the mean."""
+        mean, *ends = move(np.concatenate([self.mean[None], self.mean + 0.01 * self.root]))
+        axes = (np.array(ends) - mean) / 0.01
+        return Student(mean, matrix_root(axes.T @ axes))
+
     def refitted(self, points: np.ndarray, log_weights: np.ndarray, effective: float) -> Student:
         """Moved towards the weighted points, as far as so many `effective` ones can be trusted."""
         weights = np.exp(log_weights - log_weights.max())
@@ -47,7 +58,7 @@ class Student:
         trust = effective / (effective + 2 * len(mean) + 3)
         return Student(
             self.mean + (mean - self.mean) * effective / (effective + 1),
-            spectral(trust * spread + (1 - trust) * self.root @ self.root, lambda values: np.abs(values) ** 0.5),
+            matrix_root(trust * spread + (1 - trust) * self.root @ self.root),
         )
 
 
