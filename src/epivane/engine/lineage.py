@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-_PRUNED_EVERY = 8  # times
+_PRUNED_EVERY = 32  # times
 
 
 class Lineage:
@@ -22,7 +22,7 @@ class Lineage:
             self._prune()
 
     def _prune(self) -> None:
-        kept = None
+        kept, pruned_before = None, len(self._columns) - _PRUNED_EVERY
         for time in reversed(range(len(self._columns))):
             parents = self._parents[time]
             if kept is not None:
@@ -31,8 +31,8 @@ class Lineage:
             if parents is not None:
                 first = np.diff(parents, prepend=-1) > 0
                 kept = parents[first]
-                if len(kept) > 0.8 * self._columns[time - 1].shape[1]:  # too little to gain from here back
-                    return
+                if time < pruned_before and len(kept) > 0.8 * self._columns[time - 1].shape[1]:
+                    return  # there is too little to gain from here back
                 self._parents[time] = np.cumsum(first) - 1
 
     def traced(self, chosen: np.ndarray) -> np.ndarray:

@@ -14,7 +14,8 @@ from epivane.engine.space import Space
 from epivane.maths.backend import Backend
 from epivane.target import Estimate, Target
 
-_AT_ONCE = 24_000  # particles; arrays of this size stay in the processor's cache
+_AT_ONCE = 48_000  # particles; with fewer, threads spend their time handing over Python's lock
+_REMEMBERED = 6e7  # numbers in their past, should no line die out
 _IN_A_TRIAL = 12_000  # particles, over all its points
 _TRIAL_DAYS = 3_000_000  # particles times days, which a trial keeps in memory
 _LOOKING_AHEAD = 1.3  # times the cost
@@ -48,7 +49,9 @@ class Filtered:
 
     @property
     def at_once(self) -> int:
-        return max(1, _AT_ONCE // self._groups)
+        problem = self.space.problem
+        each = problem.days * (len(problem.initial) + len(problem.rates))
+        return max(1, int(min(_AT_ONCE, _REMEMBERED / each) / self._groups))
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         return self.space.restore(points)[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +14,15 @@ from epivane.engine.density import Density
 from epivane.engine.filtering import Filter, unpacked
 from epivane.engine.particle_target import Filtered
 from epivane.engine.space import Space
-from epivane.errors import ModelError
+from epivane.errors import EpivaneError, ModelError
 from epivane.fitting.impossible import impossible_row
 from epivane.fitting.verdict import LEAST_ESS, Outcome, judge, too_few
 from epivane.graph.draws import generator
-from epivane.inference.estimator import Estimator, noisy
+from epivane.inference.estimator import SPREAD, Estimator, noisy
 from epivane.inference.gradients import Gradients
-from epivane.inference.importance import adapt, importance
+from epivane.inference.importance import adapt, importance, uneven
 from epivane.inference.proposals import Mixture, Student, matrix_root
+from epivane.inference.sample import Sample
 from epivane.inference.search import Mode, NoStart, find_modes, weights
 from epivane.inference.walkers import walkers
 from epivane.inference.watch import Watch
@@ -31,6 +33,7 @@ from epivane.model.vocabulary import arguments
 from epivane.target import Target
 
 _MOST_MODES = 4
+_LEAST_CHAIN = 100_000  # passes, short of which particle MCMC isn't worth starting
 
 
 def fit_by_particles(problem: Problem, job: Job, watch: Watch) -> Outcome:
@@ -39,6 +42,8 @@ def fit_by_particles(problem: Problem, job: Job, watch: Watch) -> Outcome:
     try:
         method, outcome = _sampled(estimator, first, job.settings)
     except NoStart:
+        if watch.expired:
+            raise EpivaneError("The time ran out before any particle had fitted the data. Raise --max-time.") from None
         raise ModelError(_lost(problem, plain, first, rng)) from None
     assert outcome.sample.latent is not None
     ahead = " that look ahead to later rows" * estimator.trained
@@ -47,25 +52,36 @@ def fit_by_particles(problem: Problem, job: Job, watch: Watch) -> Outcome:
         f"{ahead}, and the posterior found by {method} over {estimator.passes:,} passes of the filter. This is exact, "
         "up to sampling error."
     ]
+    if outcome.verdict.problems and estimator.spread > 2 * SPREAD:
+        story.append(
+            f"The estimate stayed noisy (its log has a spread of {estimator.spread:.1f}), because few particles can "
+            "follow these data. Try a wider likelihood, such as NegativeBinomial, a GammaNoise on transmission or, if "
+            "the counts are large, `dynamics ode`."
+        )
     steps, paths = problem.model.steps or 1, unpacked(problem, outcome.sample.latent)
     return replace(outcome, steps=steps, story=tuple(story), trajectory=paths)
 
 
 def _sampled(estimator: Estimator, first: Mixture, settings: Settings) -> tuple[str, Outcome]:
     """The method that was needed, and its first sample that passes or else the last that could be afforded."""
-    proposal, typical = adapt(estimator, first)
     chains, draws, few = settings.chains, settings.draws, too_few(settings)
-    methods = {
-        "importance sampling": importance(estimator, proposal, chains, draws, 2.2 * LEAST_ESS),
-        "particle MCMC": walkers(estimator, typical, chains, draws, 16 if few else 1),
-    }
-    for method, samples in methods.items():
+
+    def first_good(samples: Iterator[Sample]) -> Outcome:
         for sample in samples:
             restored = sample.restored()
-            last = method, Outcome("particles", sample, restored, verdict := judge(sample, restored))
-            if not verdict.problems or few or not estimator.affords():
-                return last
-    return last
+            outcome = Outcome("particles", sample, restored, judge(sample, restored))
+            if uneven(sample):
+                share = sample.facts["efficiency"]
+                outcome = outcome.faulted(f"only {share:.1%} of the proposals counted, so intervals may be too narrow")
+            if not outcome.verdict.problems or (few and not uneven(sample)):
+                break
+        return outcome
+
+    weighed = first_good(importance(estimator, adapt(estimator, first), chains, draws, 2.2 * LEAST_ESS))
+    if not uneven(weighed.sample) or not estimator.affords(_LEAST_CHAIN):
+        return "importance sampling", weighed
+    starts = estimator.rng.permutation(np.concatenate(weighed.sample.points))[:400]
+    return "particle MCMC", first_good(walkers(estimator, starts, chains, draws, 16 if few else 1))
 
 
 def smoothed(model: Model) -> Model:

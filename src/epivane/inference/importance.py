@@ -3,56 +3,61 @@
 With few parameters it needs far fewer estimates than a Markov chain. The proposal keeps adapting, and each point is
 weighed against the mixture of all the proposals so far (Cornuet et al. 2012), so a point that got a heavy weight in a
 corner that was once too rarely visited loses it again.
+
+Uneven weights are the only sign of a bent posterior whose thin tails the proposal misses, and more proposals don't
+cure that. So a sample is trusted only if a good share of them count. A more flexible proposal would hide the sign.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from epivane.inference.estimator import CHEAP, MOST_PARTICLES, Estimator, noisy
+from epivane.inference.estimator import CHEAP, MOST_PARTICLES, TOO_NOISY, Estimator, noisy
 from epivane.inference.proposals import Mixture
 from epivane.inference.sample import Sample, kish, systematic
 from epivane.inference.search import NoStart
 from epivane.target import Target
 
 _ROUNDS = 14
-_LEAST_EFFICIENCY = 0.025  # effective draws for each proposal, below which a Markov chain is the safer sampler
-_PATIENCE = 2000  # proposals before that is judged
+_LEAST_EFFICIENCY = 0.12  # effective draws for each proposal
+_PATIENCE = 3000  # proposals before that is judged
 _STAGE = 30e6  # microseconds
 
 
-class Adapted(NamedTuple):
-    proposal: Mixture
-    typical: np.ndarray  # points from roughly the posterior, in random order
-
-
-def adapt(estimator: Estimator, proposal: Mixture) -> Adapted:
+def adapt(estimator: Estimator, proposal: Mixture) -> Mixture:
     """Move the proposal to the posterior, and tune the estimator there."""
     rng, count, good = estimator.rng, 120 + 20 * estimator.target.size, 0
     estimator.watch.begin("Adapting the particle filter")
     for attempt in range(_ROUNDS):
         points, heights = _some_finite(estimator, proposal, count)
         power, log_weights = _tempered(heights - proposal.log_density(points), count / 6)
+        if not estimator.affords():
+            break
         estimator.target, proposal, points = _recentred(estimator.target, proposal, points, log_weights, rng)
         proposal = proposal.refitted(points, log_weights)
-        typical = rng.permutation(points[systematic(log_weights, count, rng)])
         good += power > 0.5 and attempt > 0
         if (good >= 3 and attempt > 2) or not estimator.affords(count):
             break
         if attempt in (1, 5, 9) or (good == 2 and power > 0.5):
-            estimator.tune(typical)
-    return Adapted(proposal, typical)
+            estimator.tune(_typical(points, log_weights, rng), rounds=3 if attempt > 1 else 1)
+            if attempt >= 5 and estimator.spread > TOO_NOISY and not estimator.affords(2 * _PATIENCE):
+                break
+    return proposal
+
+
+def _typical(points: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Unweighted points, in random order."""
+    return rng.permutation(points[systematic(log_weights, len(points), rng)])
 
 
 def _recentred(
     target: Target, proposal: Mixture, points: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
 ) -> tuple[Target, Mixture, np.ndarray]:
     """All three in whichever of the target's coordinates a Normal fits the weighted points best."""
-    typical = points[systematic(log_weights, len(points), rng)]
+    typical = _typical(points, log_weights, rng)
 
     def misfit(option: tuple[Target, np.ndarray]) -> float:
         # The prior's density differs between coordinates by their Jacobian alone.
@@ -74,7 +79,7 @@ def _some_finite(estimator: Estimator, proposal: Mixture, count: int) -> tuple[n
     while True:
         points = proposal.draw(count, estimator.rng)
         if np.isfinite(heights := estimator(points)[0]).any():
-            return points, heights
+            return points[: len(heights)], heights
         if estimator.particles >= MOST_PARTICLES // 10 or not estimator.affords():
             raise NoStart
         estimator.particles *= 4
@@ -91,19 +96,41 @@ def _tempered(log_weights: np.ndarray, effective: float) -> tuple[float, np.ndar
 class _Pool:
     """All the proposals so far, with their estimates."""
 
-    def __init__(self, estimator: Estimator) -> None:
-        self.estimator, self.stages = estimator, list[tuple[Mixture, int]]()
+    def __init__(self, estimator: Estimator, proposal: Mixture) -> None:
+        self.estimator, self.proposal, self.stages = estimator, proposal, list[tuple[Mixture, int]]()
         self.points, self.heights, self.latent = np.zeros((0, estimator.target.size)), np.zeros(0), list[np.ndarray]()
+        self.effective, self.efficiencies = 0.0, list[float]()
 
-    def add(self, proposal: Mixture, count: int) -> None:
-        fresh = proposal.draw(count, self.estimator.rng)
+    def add(self, count: int) -> None:
+        self.estimator.watch.begin(f"Weighing proposals ({self.effective:.0f} effective so far)", count)
+        fresh = self.proposal.draw(count, self.estimator.rng)
         heights, latent = self.estimator(fresh)
-        self.stages.append((proposal, count))
-        self.points, self.heights = np.concatenate([self.points, fresh]), np.concatenate([self.heights, heights])
-        self.latent += list(latent)
+        self.stages.append((self.proposal, len(heights)))
+        self.points = np.concatenate([self.points, fresh[: len(heights)]])
+        self.heights, self.latent = np.concatenate([self.heights, heights]), [*self.latent, *latent]
         densities = [np.log(drawn) + each.log_density(self.points) for each, drawn in self.stages]
         self.log_weights = self.heights - logsumexp(densities, 0)
         self.effective = kish(self.log_weights)
+        self.efficiencies.append(self.effective / len(self.points))
+        if self.effective:
+            self.flattened = _tempered(self.log_weights, len(self.points) / 20)[1]
+            self.proposal = self.proposal.refitted(self.points, self.flattened)
+
+    @property
+    def stuck(self) -> bool:
+        """It takes three poor stages, since one heavy weight is often put right by the next."""
+        least = _LEAST_EFFICIENCY if len(self.points) >= _PATIENCE else _LEAST_EFFICIENCY / 10
+        return len(self.stages) >= 3 and max(self.efficiencies[-3:]) < least
+
+    def samples(self, chains: int, draws: int, wanted: float) -> Iterator[Sample]:
+        self.add(max(400, chains))
+        while self.estimator.affords() and not self.stuck:
+            count, cost = len(self.points), self.estimator.cost
+            more = int(np.clip(count * (wanted / max(self.effective, 1) - 1), 0.15 * count, count))
+            more = max(chains, min(more, int(_STAGE / cost)))
+            if self.effective >= wanted and (self.effective >= chains * draws or (count + more) * cost > 3 * CHEAP):
+                yield self.sample(chains, draws)
+            self.add(more)
 
     def sample(self, chains: int, draws: int) -> Sample:
         """Each chain resamples its own share of the proposals, so R-hat and ESS keep their sense."""
@@ -113,25 +140,21 @@ class _Pool:
         own = np.array_split(np.resize(finite, max(chains, len(finite))), chains)
         kept = np.stack([each[systematic(weights[each], draws, estimator.rng)] for each in own])
         latent = np.stack([self.latent[i] for i in kept.reshape(-1)])
-        facts = estimator.facts() | {"efficiency": self.effective / len(weights)}
+        facts = estimator.facts() | {"efficiency": self.efficiencies[-1]}
         return Sample(estimator.target, self.points[kept], {"lp": self.heights[kept]}, latent, facts)
 
 
 def importance(estimator: Estimator, proposal: Mixture, chains: int, draws: int, enough: float) -> Iterator[Sample]:
-    """Ever better samples, from `enough` effective draws up. They end early if the weights stay too uneven."""
-    pool, wanted, more, effective = _Pool(estimator), min(enough, 0.8 * chains * draws), max(400, chains), 0.0
-    while True:
-        estimator.watch.begin(f"Weighing proposals ({effective:.0f} effective so far)", more)
-        pool.add(proposal, more)
-        count, effective = len(pool.points), pool.effective
-        more = int(np.clip(count * (wanted / max(effective, 1) - 1), 0.15 * count, count))
-        more = max(chains, min(more, int(_STAGE / estimator.cost)))
-        if not estimator.affords():
-            break
-        if count >= _PATIENCE and effective < _LEAST_EFFICIENCY * count:
-            return
-        if effective >= wanted and (effective >= chains * draws or (count + more) * estimator.cost > 3 * CHEAP):
-            yield pool.sample(chains, draws)
-        if effective:
-            proposal = proposal.refitted(pool.points, _tempered(pool.log_weights, count / 20)[1])
+    """Ever better samples, from `enough` effective draws up. The last is where it got stuck or ran out."""
+    pool, wanted = _Pool(estimator, proposal), min(enough, 0.8 * chains * draws)
+    yield from pool.samples(chains, draws, wanted)
+    if pool.effective and estimator.affords(2 * _PATIENCE):  # once more, now that the posterior is better known
+        estimator.tune(_typical(pool.points, pool.flattened, estimator.rng))
+        pool = _Pool(estimator, pool.proposal)
+        yield from pool.samples(chains, draws, wanted)
     yield pool.sample(chains, draws)
+
+
+def uneven(sample: Sample) -> bool:
+    """Whether it came from weights that can't be trusted."""
+    return sample.facts.get("efficiency", np.inf) < _LEAST_EFFICIENCY

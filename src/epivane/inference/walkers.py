@@ -66,7 +66,7 @@ class _Walk:
         scale = (DF + base.squared_distance(self.x)) / rng.chisquare(DF + self.x.shape[1], len(self.x))
         noise = np.sqrt(scale)[:, None] * rng.standard_normal(self.x.shape) @ base.root
         x = base.mean + np.sqrt(1 - self.size**2) * (self.x - base.mean) + self.size * noise
-        heights, latent = self.estimator(x)
+        heights, latent = self.estimator(x, least=len(x))
         gain = heights - base.log_density(x) - self.heights + base.log_density(self.x)
         taken = -rng.standard_exponential(len(x)) < gain
         self.x, self.latent = np.where(taken[:, None], x, self.x), np.where(taken[:, None], latent, self.latent)
