@@ -15,11 +15,11 @@ ONCE = [
     "seir-walk",
     "chain-binomial",
     "chain-binomial-removals",
+    "kikwit",
 ]
 CASES = [
     *((case, ["--seed", str(seed)]) for case in ("school-flu", "nyc-admissions") for seed in (1, 2, 3)),
     *((case, []) for case in ONCE),
-    pytest.param("kikwit", [], marks=pytest.mark.long),
     *(pytest.param("uk-deaths", ["--sampler", name], marks=pytest.mark.long) for name in ("metropolis", "smc")),
 ]
 

@@ -12,7 +12,10 @@ from scipy import stats
 import epivane
 from epivane.api.jobs import Recipe
 from epivane.engine.filtering import Filter, unpacked
+from epivane.engine.lineage import Lineage
+from epivane.engine.particle_target import Filtered
 from epivane.engine.paths import run
+from epivane.engine.space import Space
 from epivane.fitting.ensemble import problem_of
 from epivane.graph.draws import prior_draws
 
@@ -88,11 +91,23 @@ def assert_mean(values, expected):
     assert abs(values.mean() - expected) <= STANDARD_ERRORS * values.std() / np.sqrt(len(values)) + 1e-12
 
 
+def scores(kind, bound, draws, count):
+    """A look ahead for these draws: none, one learned at other parameters, or that one turned against the data."""
+    if kind == "plain":
+        return None
+    space, rng = Space(bound, bound.days), np.random.default_rng(0)
+    trained = Filtered(space).trained(space.from_prior(60, rng), 200, rng, lambda: None)
+    learned = trained.noisy.lookahead[0].at(space.points(draws, count))
+    return learned if kind == "looking ahead" else lambda day, counts: -2 * learned(day, counts)
+
+
+@pytest.mark.parametrize("kind", ["plain", "looking ahead", "misled"])
 @pytest.mark.parametrize(("case", "steps"), [*((case, 1) for case in CASES), ("exact", 2), ("thinned", 2)])
-def test_the_estimate_is_unbiased_and_paths_have_the_smoothing_distribution(case, steps):
+def test_the_estimate_is_unbiased_and_paths_have_the_smoothing_distribution(case, steps, kind):
     lines, data, likelihood = CASES[case]
     bound, count = problem(SIX.format(steps=steps) + lines, pd.DataFrame({"day": range(DAYS), **data})), 20_000
-    found = Filter(bound, {"beta": np.full(count, 1.3)}, count, 5, np.random.default_rng(1)).run()
+    draws = {"beta": np.full(count, 1.3)}
+    found = Filter(bound, draws, count, 5, np.random.default_rng(1), scores(kind, bound, draws, count)).run()
     exact, estimates = joint(1.3, likelihood, steps), np.exp(found.log_likelihood)
     assert_mean(estimates, sum(exact.values()))
     series = unpacked(bound, found.packed).series
@@ -126,20 +141,42 @@ observe cases[town] ~ NegativeBinomial(delayed(onset, Gamma(mean=wait, sd=1), ma
 """
 
 
-def test_every_feature_agrees_with_plain_simulation():
+@pytest.mark.parametrize("kind", ["plain", "looking ahead"])
+def test_every_feature_agrees_with_plain_simulation(kind):
     data = pd.DataFrame({"date": ["2021-01-10", "2021-01-17"] * 2, "town": list("aabb"), "cases": [5, 9, None, 6]})
     bound, count = problem(RICH, data, period="week"), 1500
     draws = prior_draws(bound.graph, bound.unknowns, bound.days, 4 * count, (1,))
     plain = np.exp(run(bound, draws, 4 * count, key=(2,)).total_log_likelihood())
-    filtered = np.exp(
-        Filter(bound, {name: x[..., :count] for name, x in draws.items()}, count, 6, np.random.default_rng(3))
-        .run()
-        .log_likelihood
-    )
+    some = {name: x[..., :count] for name, x in draws.items()}
+    found = Filter(bound, some, count, 6, np.random.default_rng(3), scores(kind, bound, some, count)).run()
+    filtered = np.exp(found.log_likelihood)
     assert abs(plain.mean() - filtered.mean()) <= STANDARD_ERRORS * np.sqrt(
         plain.var() / len(plain) + filtered.var() / count
     )
     assert filtered.std() / np.sqrt(count) < 0.05 * filtered.mean()
+
+
+def test_looking_ahead_steadies_the_estimate_across_blank_weeks():
+    """Most outbreaks die out or take off in the gap, and only those that smoulder fit what follows."""
+    model = SIX.format(steps=1).replace("population 6", "population 5000") + "observe y = removal"
+    bound = problem(model, pd.DataFrame({"day": range(36), "y": [1, *[None] * 27, 1, 2, 1, 3, 2, 4, 3, 5]}))
+    space, rng = Space(bound, bound.days), np.random.default_rng(2)
+    plain, points = Filtered(space), space.points({"beta": np.full(300, 0.55)}, 300)
+    trained = plain.trained(points, 400, rng, lambda: None).noisy
+    before, after = (np.exp(each.estimate(points, 100, rng).log_likelihood + 18) for each in (plain, trained))
+    assert after.var() < before.var() / 2
+    assert abs(after.mean() - before.mean()) <= STANDARD_ERRORS * np.sqrt((after.var() + before.var()) / 300)
+
+
+def test_dropping_dead_lines_leaves_every_past_whole():
+    rng, lineage, pasts = np.random.default_rng(0), Lineage(), np.zeros((0, 2, 50))
+    for time in range(200):
+        parents = np.sort(rng.integers(0, 50, 50)) if time and rng.random() < (0.6 if time < 90 else 0.05) else None
+        columns = rng.random((2, 50))
+        lineage.add(columns, parents)
+        pasts = np.concatenate([pasts if parents is None else pasts[..., parents], columns[None]])
+        np.testing.assert_array_equal(lineage.traced(np.arange(50)), pasts)
+    assert lineage._columns[0].shape[1] < 10
 
 
 def exact_quantile(likelihood):
@@ -156,7 +193,6 @@ def exact_quantile(likelihood):
 def test_the_posterior_is_the_enumerated_one(method, monkeypatch):
     if method == "particle MCMC":
         monkeypatch.setattr("epivane.inference.importance._LEAST_EFFICIENCY", 2)
-        monkeypatch.setattr("epivane.inference.importance._PATIENCE", 0)
     lines, data, likelihood = CASES["exact"]
     fit = epivane.fit(SIX.format(steps=1) + lines, pd.DataFrame({"day": range(DAYS), **data}))
     assert fit.converged

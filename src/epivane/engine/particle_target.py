@@ -79,5 +79,6 @@ class Filtered:
         trial = self._filter(points, particles, rng, trial=True)
         if not (alive := trial.run().died < 0).any():
             return None
-        lookahead = learned(points, trial.openings, trial.weights, alive, pause)
+        with np.errstate(divide="ignore"):
+            lookahead = learned(points, trial.openings, trial.weights, alive, pause)
         return replace(self, lookahead=(lookahead, self.space)).target()

@@ -40,7 +40,7 @@ def fit_by_particles(problem: Problem, job: Job, watch: Watch) -> Outcome:
     plain, rng = Filtered(Space(problem, problem.days)).target(), generator(job.settings.seed, "particles")
     estimator, first = Estimator(plain, rng, watch), _first_proposal(problem, job, plain, rng, watch)
     try:
-        method, outcome = _sampled(estimator, first, job.settings)
+        method, outcome = sampled(estimator, first, job.settings)
     except NoStart:
         if watch.expired:
             raise EpivaneError("The time ran out before any particle had fitted the data. Raise --max-time.") from None
@@ -62,7 +62,7 @@ def fit_by_particles(problem: Problem, job: Job, watch: Watch) -> Outcome:
     return replace(outcome, steps=steps, story=tuple(story), trajectory=paths)
 
 
-def _sampled(estimator: Estimator, first: Mixture, settings: Settings) -> tuple[str, Outcome]:
+def sampled(estimator: Estimator, first: Mixture, settings: Settings) -> tuple[str, Outcome]:
     """The method that was needed, and its first sample that passes or else the last that could be afforded."""
     chains, draws, few = settings.chains, settings.draws, too_few(settings)
 

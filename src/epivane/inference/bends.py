@@ -1,4 +1,4 @@
-"""Learning a curved ridge from warm-up draws.
+"""Learning a curved ridge from draws.
 
 Data pin down growth rates and incidence, which are curved functions of the parameters that a model is written in. So
 the draws lie along a thin, bent ridge. A few coordinates say where on the ridge a draw is; the others are fitted as
@@ -20,16 +20,20 @@ _PENALTY = 4  # in twice the log-likelihood, for each coefficient; twice Akaike'
 def straightened(x: np.ndarray, gradient: np.ndarray, linear: Linear, rng: np.random.Generator) -> Coordinates:
     """Coordinates with a bend, if one clearly helps; otherwise without."""
     plain = Coordinates(linear)
-    if linear.arrow.groups or not 1 < x.shape[1] < len(x) / 4 or np.linalg.matrix_rank(x - x[0]) < x.shape[1]:
+    if linear.arrow.groups or (bend := learned_bend(x, rng, gradient)) is None:
         return plain
-    standard = (x - x.mean(0)) / x.std(0)
-    leaders = _leaders(standard)
-    if not leaders:
-        return plain
-    bend = _fit(x, standard, gradient, leaders, rng)
     bent = Coordinates(from_draws(x - bend.offset(x), bend.pull(x, gradient), linear), bend)
     before, after = (roughness(each.inverse(x), each.pull(x, gradient)) for each in (plain, bent))
     return bent if after < 0.9 * before else plain
+
+
+def learned_bend(x: np.ndarray, rng: np.random.Generator, gradient: np.ndarray | None = None) -> Bend | None:
+    """None if the draws show none, or are too few to."""
+    if not 1 < x.shape[1] < len(x) / 4 or np.linalg.matrix_rank(x - x[0]) < x.shape[1]:
+        return None
+    standard = (x - x.mean(0)) / x.std(0)
+    leaders = _leaders(standard)
+    return _fit(x, standard, gradient, leaders, rng) if leaders else None
 
 
 def _residuals(values: np.ndarray, regressors: np.ndarray) -> np.ndarray:
@@ -63,7 +67,7 @@ def _leaders(x: np.ndarray) -> list[int]:
 
 
 def _fit(
-    x: np.ndarray, standard: np.ndarray, gradient: np.ndarray, leaders: list[int], rng: np.random.Generator
+    x: np.ndarray, standard: np.ndarray, gradient: np.ndarray | None, leaders: list[int], rng: np.random.Generator
 ) -> Bend:
     others = [i for i in range(x.shape[1]) if i not in leaders]
     amounts = rng.standard_normal((_CANDIDATES, len(leaders)))
@@ -72,11 +76,11 @@ def _fit(
     project[:, leaders] = amounts / x.std(0)[leaders]
     project *= (rng.choice([0.2, 0.35, 0.6], _CANDIDATES) / (x @ project.T).std(0))[:, None]
     bias = rng.choice([-0.7, 0.0, 0.7], _CANDIDATES) - project @ x.mean(0)
-    # The gradient across the ridge tells how far off it a draw lies, so as a regressor it removes most of the noise.
     plain = np.column_stack([np.ones(len(x)), standard[:, leaders]])
     features, wanted = (_residuals(each, plain) for each in (np.sqrt(1 + (x @ project.T + bias) ** 2), x[:, others]))
     picked = _greedy(features, wanted, min(FEATURES, len(x) // 8))
-    slopes = gradient[:, others] / gradient[:, others].std(0).clip(1e-300)
+    # The gradient across the ridge tells how far off it a draw lies, so as a regressor it removes most of the noise.
+    slopes = x[:, :0] if gradient is None else gradient[:, others] / gradient[:, others].std(0).clip(1e-300)
     regressors = np.column_stack([features[:, picked], _residuals(slopes, plain)])
     gram = regressors.T @ regressors
     shift = np.zeros((len(picked), x.shape[1]))

@@ -4,8 +4,9 @@ With few parameters it needs far fewer estimates than a Markov chain. The propos
 weighed against the mixture of all the proposals so far (Cornuet et al. 2012), so a point that got a heavy weight in a
 corner that was once too rarely visited loses it again.
 
-Uneven weights are the only sign of a bent posterior whose thin tails the proposal misses, and more proposals don't
-cure that. So a sample is trusted only if a good share of them count. A more flexible proposal would hide the sign.
+Uneven weights are the only sign of a shape whose thin tails the proposal misses, and more proposals don't cure that.
+So a sample is trusted only if a good share of them count. For the same reason the proposal follows a curved ridge with
+a bend, which carries on past the points seen: covering it with more and more parts would only hide the sign.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from epivane.inference.search import NoStart
 from epivane.target import Target
 
 _ROUNDS = 14
-_LEAST_EFFICIENCY = 0.12  # effective draws for each proposal
+_LEAST_EFFICIENCY = 0.15  # effective draws for each proposal
 _PATIENCE = 3000  # proposals before that is judged
 _STAGE = 30e6  # microseconds
 
@@ -37,7 +38,7 @@ def adapt(estimator: Estimator, proposal: Mixture) -> Mixture:
         if not estimator.affords():
             break
         estimator.target, proposal, points = _recentred(estimator.target, proposal, points, log_weights, rng)
-        proposal = proposal.refitted(points, log_weights)
+        proposal = proposal.refitted(points, log_weights, rng)
         good += power > 0.5 and attempt > 0
         if (good >= 3 and attempt > 2) or not estimator.affords(count):
             break
@@ -93,6 +94,14 @@ def _tempered(log_weights: np.ndarray, effective: float) -> tuple[float, np.ndar
     return power, power * log_weights
 
 
+def _outlying(points: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+    """The log of a factor that is large in any coordinate's tails, to draw the proposal out along a ridge."""
+    weights, order = np.exp(log_weights - logsumexp(log_weights)), points.argsort(0)
+    below = np.empty(points.shape)
+    np.put_along_axis(below, order, weights[order].cumsum(0) - weights[order] / 2, 0)
+    return np.log(np.mean(1 / (below * (1 - below) + 0.001), 1)) / 2
+
+
 class _Pool:
     """All the proposals so far, with their estimates."""
 
@@ -114,7 +123,8 @@ class _Pool:
         self.efficiencies.append(self.effective / len(self.points))
         if self.effective:
             self.flattened = _tempered(self.log_weights, len(self.points) / 20)[1]
-            self.proposal = self.proposal.refitted(self.points, self.flattened)
+            wanted = self.flattened + _outlying(self.points, self.flattened)
+            self.proposal = self.proposal.refitted(self.points, wanted, self.estimator.rng)
 
     @property
     def stuck(self) -> bool:

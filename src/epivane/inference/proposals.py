@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
-from epivane.inference.coordinates import spectral
-from epivane.inference.sample import kish
+from epivane.inference.bends import learned_bend
+from epivane.inference.coordinates import Bend, spectral
+from epivane.inference.sample import kish, systematic
 
 DF = 5
 _LEAST_SHARE = 0.03  # a part that seems to hold nothing goes on looking
+_AFRESH = 0.85  # the trust in the points from which a bend is learned from them
 
 
 def matrix_root(covariance: np.ndarray) -> np.ndarray:
@@ -21,10 +23,11 @@ def matrix_root(covariance: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Student:
-    """Its scale matrix is the symmetric `root`, squared."""
+    """Its scale matrix is the symmetric `root`, squared. A `bend` then shears it along a curve, keeping volumes."""
 
     mean: np.ndarray
     root: np.ndarray
+    bend: Bend | None = None
 
     @classmethod
     def around(cls, points: np.ndarray) -> Student:
@@ -32,12 +35,18 @@ class Student:
         low, middle, high = np.nanquantile(points, [0.16, 0.5, 0.84], axis=0)
         return cls(middle, np.diag((high - low) / 2 + 1e-12 * (1 + np.abs(middle))))
 
+    def bent(self, straight: np.ndarray) -> np.ndarray:
+        return straight if self.bend is None else straight + self.bend.offset(straight)
+
+    def straight(self, points: np.ndarray) -> np.ndarray:
+        return points if self.bend is None else points - self.bend.offset(points)
+
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         z = rng.standard_normal((count, len(self.mean))) / np.sqrt(rng.chisquare(DF, (count, 1)) / DF)
-        return self.mean + z @ self.root
+        return self.bent(self.mean + z @ self.root)
 
     def squared_distance(self, points: np.ndarray) -> np.ndarray:
-        return (np.linalg.solve(self.root, (points - self.mean).T) ** 2).sum(0)
+        return (np.linalg.solve(self.root, (self.straight(points) - self.mean).T) ** 2).sum(0)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """Up to a constant that depends on the dimension alone."""
@@ -46,19 +55,27 @@ class Student:
 
     def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> Student:
         """In other coordinates, taking the change to be linear near the mean."""
-        mean, *ends = move(np.concatenate([self.mean[None], self.mean + 0.01 * self.root]))
+        mean, *ends = move(self.bent(np.concatenate([self.mean[None], self.mean + 0.01 * self.root])))
         axes = (np.array(ends) - mean) / 0.01
         return Student(mean, matrix_root(axes.T @ axes))
 
-    def refitted(self, points: np.ndarray, log_weights: np.ndarray, effective: float) -> Student:
+    def refitted(
+        self, points: np.ndarray, log_weights: np.ndarray, effective: float, rng: np.random.Generator
+    ) -> Student:
         """Moved towards the weighted points, as far as so many `effective` ones can be trusted."""
-        weights = np.exp(log_weights - log_weights.max())
+        weights, trust = np.exp(log_weights - log_weights.max()), effective / (effective + 2 * len(self.mean) + 3)
+        afresh = trust > _AFRESH
+        some = points[systematic(log_weights, min(int(effective), 2000), rng)] if afresh else points
+        bend = learned_bend(some, rng) if afresh else self.bend
+        points = replace(self, bend=bend).straight(points)
         mean = np.average(points, 0, weights)
         spread = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))
-        trust = effective / (effective + 2 * len(mean) + 3)
+        if bend is not self.bend:  # the old mean and root belong to other coordinates
+            return Student(mean, matrix_root(spread / trust), bend)
         return Student(
             self.mean + (mean - self.mean) * effective / (effective + 1),
             matrix_root(trust * spread + (1 - trust) * self.root @ self.root),
+            bend,
         )
 
 
@@ -77,13 +94,13 @@ class Mixture:
     def log_density(self, points: np.ndarray) -> np.ndarray:
         return logsumexp(self._joint(points), 0)
 
-    def refitted(self, points: np.ndarray, log_weights: np.ndarray) -> Mixture:
+    def refitted(self, points: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator) -> Mixture:
         """One step of EM."""
         joint = self._joint(points)
         owned = joint - logsumexp(joint, 0) + log_weights - logsumexp(log_weights)
         shares, effective = np.exp(logsumexp(owned, 1)), kish(log_weights)
         parts = [
-            part.refitted(points, own, min(kish(own), share * effective))
+            part.refitted(points, own, min(kish(own), share * effective), rng)
             for part, own, share in zip(self.parts, owned, shares, strict=True)
         ]
         shares = np.maximum(shares, _LEAST_SHARE)

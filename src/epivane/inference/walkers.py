@@ -48,7 +48,7 @@ class _Walk:
             raise NoStart
         chosen = np.resize(finite, count)
         self.x, self.heights, self.latent = starts[chosen], heights[chosen], latent[chosen]
-        self.base = Student.around(starts).refitted(starts, np.zeros(len(starts)), len(starts) / 6)
+        self.base = Student.around(starts).refitted(starts, np.zeros(len(starts)), len(starts) / 6, estimator.rng)
 
     def warm_up(self, length: int) -> None:
         visited: list[np.ndarray] = []
@@ -56,16 +56,20 @@ class _Walk:
             before = self.x
             visited.append(self.step()[0])
             taken = (self.x != before).any(1).mean()
-            self.size = float(np.clip(self.size * np.exp(0.5 * (taken - 0.2)), 0.1, 1))
+            self.size = float(np.clip(self.size * np.exp(0.5 * (taken - 0.15)), 0.1, 1))
         if len(visited) == length:
             points = np.concatenate(visited[length // 3 :])
-            self.base = self.base.refitted(points, np.zeros(len(points)), len(points) * self.size**2 / 8)
+            self.base = self.base.refitted(
+                points, np.zeros(len(points)), len(points) * self.size**2 / 8, self.estimator.rng
+            )
 
     def step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         base, rng = self.base, self.estimator.rng
         scale = (DF + base.squared_distance(self.x)) / rng.chisquare(DF + self.x.shape[1], len(self.x))
         noise = np.sqrt(scale)[:, None] * rng.standard_normal(self.x.shape) @ base.root
-        x = base.mean + np.sqrt(1 - self.size**2) * (self.x - base.mean) + self.size * noise
+        # Some moves are long whatever the tuning says, since noise too can be why moves are refused.
+        size = self.size ** rng.choice([0, 0.5, 1, 1], (len(self.x), 1))
+        x = base.bent(base.mean + np.sqrt(1 - size**2) * (base.straight(self.x) - base.mean) + size * noise)
         heights, latent = self.estimator(x, least=len(x))
         gain = heights - base.log_density(x) - self.heights + base.log_density(self.x)
         taken = -rng.standard_exponential(len(x)) < gain
