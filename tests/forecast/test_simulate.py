@@ -50,6 +50,11 @@ def test_chance_of_dying_out_matches_the_branching_process():
     assert abs(found["died_out"] - exact) < 4.5 * math.sqrt(exact * (1 - exact) / 4000)
     assert found["still_going"] <= 0.005 and found["final_size_if_major"]["median"] > 80_000
     assert sum(part["share"] for part in found["distribution"]) == pytest.approx(1)
+    none, few, *_ = parts = found["distribution"]
+    assert [part["from"] for part in parts] == [0, *(part["to"] + 1 for part in parts[:-1])]
+    alone = (1 - stay) * math.exp(-0.5) / (1 - stay * math.exp(-0.5))
+    assert abs(none["share"] - alone) < 4.5 * math.sqrt(alone * (1 - alone) / 4000)
+    assert few["to"] == 10 and none["share"] + few["share"] > 0.9 * found["died_out"]
 
 
 def test_outbreaks_are_whole_people():

@@ -121,7 +121,8 @@ def _answer_table(document: Document) -> Table:
 def _outbreak_blocks(outbreaks: Document) -> Iterator[Block]:
     for name, each in outbreaks.items():
         lines = [
-            f"Chance of dying out, with under {number(each['threshold'])} new infections: {share(each['died_out'])}.",
+            f"Chance of dying out, by luck or by control, with under {number(each['threshold'])} new infections: "
+            f"{share(each['died_out'])}.",
             "Final size: {} new infections ({}).".format(*interval(each["final_size"])),
         ]
         if each["final_size_if_major"] and each["died_out"]:

@@ -51,8 +51,16 @@ def outbreak_figures(ensemble: Ensemble, stop: int) -> dict[str, Any] | None:
 
 
 def _distribution(size: np.ndarray) -> list[dict[str, float]]:
-    """The share with no infection at all, and then about ten bins of a round width."""
+    """The share with no infection at all, and then about ten bins of a round width.
+
+    The first is split at powers of ten, which tells outbreaks that fizzle from those that are stopped later.
+    """
     least = max(1.0, size.max() / 12)
     width = next(int(w) for w in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least)) if w >= least)
-    shares = np.bincount(np.ceil(size / width).astype(int)) / len(size)
-    return [{"from": max(0, (i - 1) * width + 1), "to": i * width, "share": float(x)} for i, x in enumerate(shares)]
+    powers = [10**i for i in range(1, int(np.ceil(np.log10(width))))] if np.any((size > 0) & (size <= width)) else []
+    tops = [0, *powers, *range(width, int(size.max()) + width, width)]
+    shares = np.bincount(np.searchsorted(tops, size), minlength=len(tops)) / len(size)
+    return [
+        {"from": below + 1, "to": top, "share": float(x)}
+        for below, top, x in zip([-1, *tops], tops, shares, strict=False)
+    ]
