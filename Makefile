@@ -29,6 +29,7 @@ calibrate: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m bench --setup
+	$(BIN)/python -m bench.outbreak
 	$(BIN)/python -m bench.scaling
 	$(BIN)/python -m bench.places
 

@@ -19,7 +19,7 @@ def targets(runs: Runs) -> str:
         for case in CASES.values()
         for kind, target in zip(KINDS, case.targets, strict=True)
     ]
-    return _table(["Case", "Run", OURS, "Best peer", "Ratio", "Target", "Outcome"], rows)
+    return table(["Case", "Run", OURS, "Best peer", "Ratio", "Target", "Outcome"], rows)
 
 
 def figures(runs: Runs, kind: str) -> str:
@@ -34,7 +34,7 @@ def figures(runs: Runs, kind: str) -> str:
         else:
             cells = [_absence(saved, kind), *[""] * 5]
         rows.append([f"`{case}`", tool, *cells, f"{len(counted)} of {len(made)}" if made else ""])
-    return _table(header, rows)
+    return table(header, rows)
 
 
 def failures(runs: Runs) -> str:
@@ -44,7 +44,7 @@ def failures(runs: Runs) -> str:
         for run in saved or []
         if run.fault
     ]
-    return _table(["Case", "Tool", "Run", "Seed", "Why"], rows) if rows else "None."
+    return table(["Case", "Tool", "Run", "Seed", "Why"], rows) if rows else "None."
 
 
 def versions(runs: Runs) -> str:
@@ -53,7 +53,7 @@ def versions(runs: Runs) -> str:
         made = [run for (_, tool), saved in runs.items() if tool == title for run in saved or []]
         if made:
             rows.append([title, made[0].version, made[0].machine, max(run.finished for run in made)[:10]])
-    return _table(["Tool", "Versions", "Hardware", "Last run"], rows)
+    return table(["Tool", "Versions", "Hardware", "Last run"], rows)
 
 
 def _against_best(runs: Runs, case: Case, kind: str, target: int) -> list[str]:
@@ -95,5 +95,5 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.1f}"
 
 
-def _table(header: list[str], rows: Iterable[list[str]]) -> str:
+def table(header: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])

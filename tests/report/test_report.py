@@ -50,6 +50,21 @@ def test_its_forecast_is_the_forecast_commands(chain):
     assert "the data show 47 in the period from day 4 to day 10" in opening(epivane.report(chain).html)
 
 
+def test_paths_drawn_to_match_the_data_are_not_offered_as_a_check(flu):
+    model = """population 50
+    dynamics binomial
+    infection: S -> I @ beta * S * I / N
+    removal: I -> R @ I / 12
+    initial I = 5
+    beta ~ LogNormal(-1, 0.5)
+    observe y ~ Binomial(infection, 0.9)"""
+    fit = epivane.fit(model, pd.DataFrame({"day": range(4), "y": [1, 3, 2, 4]}))
+    assert "4 of the 4 data points lie within the model's 95% band. That says little" in opening(
+        epivane.report(fit).html
+    )
+    assert "That says little" not in opening(epivane.report(flu).html)
+
+
 def test_a_level_is_also_forecast_at_its_highest(flu):
     draws = epivane.forecast(flu, days=7).trajectories().query("kind == 'stream'")
     median, lower, upper = np.quantile(draws.groupby("draw")["value"].max(), [0.5, 0.025, 0.975])

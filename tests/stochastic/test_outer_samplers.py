@@ -93,6 +93,12 @@ def test_uneven_weights_hand_over_to_a_markov_chain():
     np.testing.assert_array_equal(outcome.sample.latent, np.concatenate(outcome.sample.points))
 
 
+def test_no_bend_is_seen_in_the_repeats_of_a_chain():
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(200, 30))[np.sort(rng.integers(0, 200, 3000))]
+    assert Student(np.zeros(30), np.eye(30)).refitted(points, np.zeros(3000), 600, rng).bend is None
+
+
 def test_uneven_weights_are_a_problem_when_no_chain_can_be_afforded():
     method, outcome = solve(estimator_of(rippled, 3, cost=300))
     assert method == "importance sampling"

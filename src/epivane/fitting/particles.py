@@ -20,7 +20,7 @@ from epivane.fitting.verdict import LEAST_ESS, Outcome, judge, too_few
 from epivane.graph.draws import generator
 from epivane.inference.estimator import SPREAD, Estimator, noisy
 from epivane.inference.gradients import Gradients
-from epivane.inference.importance import adapt, importance, uneven
+from epivane.inference.importance import Importance, adapt, uneven
 from epivane.inference.proposals import Mixture, Student, matrix_root
 from epivane.inference.sample import Sample
 from epivane.inference.search import Mode, NoStart, find_modes, weights
@@ -77,10 +77,11 @@ def sampled(estimator: Estimator, first: Mixture, settings: Settings) -> tuple[s
                 break
         return outcome
 
-    weighed = first_good(importance(estimator, adapt(estimator, first), chains, draws, 2.2 * LEAST_ESS))
+    importance = Importance(estimator, adapt(estimator, first))
+    weighed = first_good(importance.samples(chains, draws, 2.2 * LEAST_ESS))
     if not uneven(weighed.sample) or not estimator.affords(_LEAST_CHAIN):
         return "importance sampling", weighed
-    starts = estimator.rng.permutation(np.concatenate(weighed.sample.points))[:400]
+    starts = importance.typical()[:400]
     return "particle MCMC", first_good(walkers(estimator, starts, chains, draws, 16 if few else 1))
 
 

@@ -102,15 +102,34 @@ def _outlying(points: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
     return np.log(np.mean(1 / (below * (1 - below) + 0.001), 1)) / 2
 
 
-class _Pool:
-    """All the proposals so far, with their estimates."""
+class Importance:
+    """A pool of all the proposals so far, with their estimates."""
 
     def __init__(self, estimator: Estimator, proposal: Mixture) -> None:
-        self.estimator, self.proposal, self.stages = estimator, proposal, list[tuple[Mixture, int]]()
-        self.points, self.heights, self.latent = np.zeros((0, estimator.target.size)), np.zeros(0), list[np.ndarray]()
+        self.estimator, self.proposal = estimator, proposal
+        self._empty()
+
+    def samples(self, chains: int, draws: int, enough: float) -> Iterator[Sample]:
+        """Ever better samples, from `enough` effective draws up. The last is where it got stuck or ran out."""
+        wanted = min(enough, 0.8 * chains * draws)
+        yield from self._filled(chains, draws, wanted)
+        if self._stuck and self.effective and self.estimator.affords(2 * _PATIENCE):  # again, knowing more
+            self.estimator.tune(self.typical())
+            self._empty()
+            yield from self._filled(chains, draws, wanted)
+        yield self._sample(chains, draws)
+
+    def typical(self) -> np.ndarray:
+        """Points from roughly the posterior, which stay varied however uneven the weights are."""
+        return _typical(self.points, self.flattened, self.estimator.rng)
+
+    def _empty(self) -> None:
+        self.stages: list[tuple[Mixture, int]] = []
+        self.points, self.latent = np.zeros((0, self.estimator.target.size)), list[np.ndarray]()
+        self.heights, self.log_weights, self.flattened = np.zeros(0), np.zeros(0), np.zeros(0)
         self.effective, self.efficiencies = 0.0, list[float]()
 
-    def add(self, count: int) -> None:
+    def _add(self, count: int) -> None:
         self.estimator.watch.begin(f"Weighing proposals ({self.effective:.0f} effective so far)", count)
         fresh = self.proposal.draw(count, self.estimator.rng)
         heights, latent = self.estimator(fresh)
@@ -127,22 +146,23 @@ class _Pool:
             self.proposal = self.proposal.refitted(self.points, wanted, self.estimator.rng)
 
     @property
-    def stuck(self) -> bool:
+    def _stuck(self) -> bool:
         """It takes three poor stages, since one heavy weight is often put right by the next."""
         least = _LEAST_EFFICIENCY if len(self.points) >= _PATIENCE else _LEAST_EFFICIENCY / 10
         return len(self.stages) >= 3 and max(self.efficiencies[-3:]) < least
 
-    def samples(self, chains: int, draws: int, wanted: float) -> Iterator[Sample]:
-        self.add(max(400, chains))
-        while self.estimator.affords() and not self.stuck:
+    def _filled(self, chains: int, draws: int, wanted: float) -> Iterator[Sample]:
+        self._add(max(400, chains))
+        plenty = 5 * max(chains * draws, 1000)  # effective draws, past which more won't mend a sample
+        while self.estimator.affords() and not self._stuck and self.effective < plenty:
             count, cost = len(self.points), self.estimator.cost
             more = int(np.clip(count * (wanted / max(self.effective, 1) - 1), 0.15 * count, count))
             more = max(chains, min(more, int(_STAGE / cost)))
             if self.effective >= wanted and (self.effective >= chains * draws or (count + more) * cost > 3 * CHEAP):
-                yield self.sample(chains, draws)
-            self.add(more)
+                yield self._sample(chains, draws)
+            self._add(more)
 
-    def sample(self, chains: int, draws: int) -> Sample:
+    def _sample(self, chains: int, draws: int) -> Sample:
         """Each chain resamples its own share of the proposals, so R-hat and ESS keep their sense."""
         estimator, weights = self.estimator, self.log_weights
         if not len(finite := estimator.rng.permutation(np.flatnonzero(np.isfinite(weights)))):
@@ -152,17 +172,6 @@ class _Pool:
         latent = np.stack([self.latent[i] for i in kept.reshape(-1)])
         facts = estimator.facts() | {"efficiency": self.efficiencies[-1]}
         return Sample(estimator.target, self.points[kept], {"lp": self.heights[kept]}, latent, facts)
-
-
-def importance(estimator: Estimator, proposal: Mixture, chains: int, draws: int, enough: float) -> Iterator[Sample]:
-    """Ever better samples, from `enough` effective draws up. The last is where it got stuck or ran out."""
-    pool, wanted = _Pool(estimator, proposal), min(enough, 0.8 * chains * draws)
-    yield from pool.samples(chains, draws, wanted)
-    if pool.effective and estimator.affords(2 * _PATIENCE):  # once more, now that the posterior is better known
-        estimator.tune(_typical(pool.points, pool.flattened, estimator.rng))
-        pool = _Pool(estimator, pool.proposal)
-        yield from pool.samples(chains, draws, wanted)
-    yield pool.sample(chains, draws)
 
 
 def uneven(sample: Sample) -> bool:

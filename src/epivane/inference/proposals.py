@@ -21,6 +21,16 @@ def matrix_root(covariance: np.ndarray) -> np.ndarray:
     return spectral(covariance, lambda values: np.abs(values) ** 0.5)
 
 
+def _proven_bend(points: np.ndarray, old: Bend | None, rng: np.random.Generator) -> Bend | None:
+    """A first bend must be learned from half the points and tighten the others: repeats make chance look like shape."""
+    points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+    held, used = np.array_split(points, 2)
+    if (trial := learned_bend(used, rng) if old is None else old) is None:
+        return None
+    before, after = (np.linalg.slogdet(np.cov(each.T))[1] for each in (held, held - trial.offset(held)))
+    return learned_bend(points, rng) if after < before else None
+
+
 @dataclass(frozen=True, eq=False)
 class Student:
     """Its scale matrix is the symmetric `root`, squared. A `bend` then shears it along a curve, keeping volumes."""
@@ -64,9 +74,9 @@ class Student:
     ) -> Student:
         """Moved towards the weighted points, as far as so many `effective` ones can be trusted."""
         weights, trust = np.exp(log_weights - log_weights.max()), effective / (effective + 2 * len(self.mean) + 3)
-        afresh = trust > _AFRESH
-        some = points[systematic(log_weights, min(int(effective), 2000), rng)] if afresh else points
-        bend = learned_bend(some, rng) if afresh else self.bend
+        bend = self.bend
+        if trust > _AFRESH:
+            bend = _proven_bend(points[systematic(log_weights, min(int(effective), 2000), rng)], bend, rng)
         points = replace(self, bend=bend).straight(points)
         mean = np.average(points, 0, weights)
         spread = np.atleast_2d(np.cov(points.T, aweights=weights, ddof=0))

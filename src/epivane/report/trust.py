@@ -43,6 +43,8 @@ def trust(scene: Scene, summary: Mapping[str, Any], warnings: list[str]) -> Noti
     if count:
         checks += f" {inside:,} of the {count:,} data points lie within the model's 95% band"
         checks += ", which is too few: the model misses something in the data." if astray else "."
+        if scene.problem.model.dynamics == "binomial" and not astray:
+            checks += " That says little here, since the unseen events were drawn to match them."
     if len(doubts) > _MOST_DOUBTS:
         doubts[_MOST_DOUBTS - 1 :] = [f"There are {len(doubts) - _MOST_DOUBTS + 1} more cautions under Diagnostics."]
     limits = "The ranges don't allow for the model itself being wrong."
