@@ -36,9 +36,9 @@ class Blurred:
         return None
 
 
-def estimator_of(log_density, size, spread=0.8, cost=10, watch=None):
+def estimator_of(log_density, size, spread=0.8, cost=10, watch=None, seed=0):
     target = Target(Arrow(size), None, lambda x: {"x": x.T}, noisy=Blurred(log_density, spread), cost=cost)
-    return Estimator(target, np.random.default_rng(0), watch or Watch())
+    return Estimator(target, np.random.default_rng(seed), watch or Watch())
 
 
 def solve(estimator, centres=(0,)):
@@ -80,9 +80,10 @@ def test_two_modes_get_their_shares():
 
 @pytest.mark.parametrize("size", [2, 3, 6])
 def test_the_far_ends_of_a_curved_ridge_are_found(size):
-    method, outcome = solve(estimator_of(bent, size))
-    assert (method, outcome.verdict.problems) == ("importance sampling", ())
-    assert_follows(outcome.sample.points[..., 0], stats.norm.ppf)
+    """Several runs together show a smaller bias than one can."""
+    runs = [solve(estimator_of(bent, size, seed=seed)) for seed in range(5)]
+    assert {(method, outcome.verdict.problems) for method, outcome in runs} == {("importance sampling", ())}
+    assert_follows(np.concatenate([outcome.sample.points[..., 0] for _, outcome in runs]), stats.norm.ppf)
 
 
 @pytest.mark.slow
