@@ -16,7 +16,8 @@ class Lineage:
 
     def add(self, columns: np.ndarray, parents: np.ndarray | None) -> None:
         """`parents` must be in order. With None, each particle is its own."""
-        self._columns.append(columns)
+        halved = columns.astype(np.float32)
+        self._columns.append(halved if np.array_equal(halved, columns) else columns)  # counts nearly always fit
         self._parents.append(parents)
         if len(self._columns) % _PRUNED_EVERY == 0:
             self._prune()
