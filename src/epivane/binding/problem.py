@@ -126,6 +126,11 @@ class Problem:
         return self.graph.labels
 
     @property
+    def groups(self) -> int:
+        """How many the strata split each compartment into."""
+        return int(np.prod(self.graph.shape(self.model.strata)))
+
+    @property
     def observed(self) -> tuple[BoundStream, ...]:
         """The streams that have data."""
         return tuple(stream for stream in self.streams if stream.seen.any())

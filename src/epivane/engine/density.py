@@ -96,7 +96,7 @@ class Density:
         problem, length = self.problem, self._padded.days
         if problem.model.dynamics != "ode":
             return length * self.steps
-        capacity = max(2 * length, 2048 // int(np.prod(problem.graph.shape(problem.model.strata))))
+        capacity = max(2 * length, 2048 // problem.groups)
         while capacity < problem.days * self.steps:
             capacity *= 4
         return capacity
@@ -105,7 +105,7 @@ class Density:
     def _cost(self) -> float:
         problem = self.problem
         rates = problem.days * self.steps * (len(problem.rates) + len(problem.initial))
-        rates *= (4 if problem.model.dynamics == "ode" else 1) * int(np.prod(problem.graph.shape(problem.model.strata)))
+        rates *= (4 if problem.model.dynamics == "ode" else 1) * problem.groups
         return float(3 + 0.006 * rates + 0.06 * sum(stream.seen.sum() for stream in self._streams))
 
     @cached_property

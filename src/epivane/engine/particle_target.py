@@ -30,7 +30,7 @@ class Filtered:
 
     def target(self) -> Target:
         space, problem = self.space, self.space.problem
-        moves = problem.days * (problem.model.steps or 1) * self._groups * len(Motion(problem, Backend()).moves)
+        moves = problem.days * (problem.model.steps or 1) * problem.groups * len(Motion(problem, Backend()).moves)
         return Target(
             arrow=space.arrow,
             draw=space.from_prior,
@@ -43,15 +43,10 @@ class Filtered:
         )
 
     @property
-    def _groups(self) -> int:
-        problem = self.space.problem
-        return int(np.prod(problem.graph.shape(problem.model.strata)))
-
-    @property
     def at_once(self) -> int:
         problem = self.space.problem
         each = problem.days * (len(problem.initial) + len(problem.rates))
-        return max(1, int(min(_AT_ONCE, _REMEMBERED / each) / self._groups))
+        return max(1, int(min(_AT_ONCE, _REMEMBERED / each) / problem.groups))
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
         return self.space.restore(points)[1]

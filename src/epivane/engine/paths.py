@@ -88,8 +88,7 @@ class Paths:
 
 def batches(problem: Problem, count: int, days: int) -> Iterator[slice]:
     """Slices of the draws whose runs fit in memory."""
-    groups = int(np.prod(problem.graph.shape(problem.model.strata)))
-    size = max(8, _CELLS // ((days + 1) * groups * max(1, len(problem.initial) + len(problem.rates))))
+    size = max(8, _CELLS // ((days + 1) * problem.groups * max(1, len(problem.initial) + len(problem.rates))))
     return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -89,8 +88,7 @@ class Scene:
 
 def enough_draws(problem: Problem, days: int) -> int:
     """Bands need fewer draws than tables do, and fewer again when there are many panels."""
-    groups = math.prod(problem.graph.shape(problem.model.strata))
-    return min(max(_CELLS // (days * groups), _FEWEST_DRAWS), _DRAWS)
+    return min(max(_CELLS // (days * problem.groups), _FEWEST_DRAWS), _DRAWS)
 
 
 def fit_scene(posterior: Posterior, days: int, truth: Truth, inputs: Mapping[str, Series] | None = None) -> Scene:
