@@ -26,6 +26,7 @@ _COMMANDS = [
     "profile",
     "track",
     "backtest",
+    "hub",
     "calibrate",
     "plot",
     "report",
