@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Annotated
 
 import pytest
@@ -70,13 +71,17 @@ def test_a_new_flag_is_checked_from_both_sides(keywords, message):
         run_sample(*command_words(keywords))
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+GROUPED = {f"hub.{name}": command for name, command in COMMANDS["hub"].commands.items()}
+
+
+@pytest.mark.parametrize("name", [*COMMANDS, *GROUPED])
 def test_a_command_has_the_flags_of_its_function(name):
-    options = {word for option in COMMANDS[name].params for word in option.opts}
+    function = attrgetter(name)(epivane)
+    options = {word for option in (COMMANDS | GROUPED)[name].params for word in option.opts}
     without_effect = {"check": ["caveat", *flags_of(Settings)], "data": ["table"]}.get(name, [])
-    keywords = flags_of(getattr(epivane, name), omit=without_effect)
+    keywords = flags_of(function, omit=without_effect)
     assert set(map(flag_of, keywords)) <= options
-    assert set(keywords) <= set(inspect.signature(getattr(epivane, name)).parameters)
+    assert set(keywords) <= set(inspect.signature(function).parameters)
 
 
 def test_a_warning_points_at_the_callers_line():

@@ -133,7 +133,7 @@ def test_old_copies_of_labels_constants_and_a_hubs_rules_are_reported(server, mo
         "a,b\n": lambda: data(write(TABLE), labels=f"{server.url}/labels.csv").warnings,
         "place,population\na,9\nb,8\n": lambda: constants_of(server.url, "place", ["a"], {}, DataOptions())[1],
         json.dumps({"rounds": [{"round_id": "2020-03-01", "model_tasks": [task]}]}): (
-            lambda: Hub(HubRules.read(f"{server.url}/tasks.json")).table([])[1]
+            lambda: Hub(HubRules.read(f"{server.url}/tasks.json")).warnings()
         ),
     }
     for body, warnings in uses.items():

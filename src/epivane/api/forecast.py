@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from epivane.api.answers import Fit, Fits, FitSource, load, load_fit, named_posteriors
@@ -21,6 +22,8 @@ from epivane.units import USUAL_DAYS
 
 if TYPE_CHECKING:
     from epivane.batch.members import Members
+    from epivane.fitting.fit import Posterior
+    from epivane.hubs.hubverse import Hub
     from epivane.hubs.submission import Submission
 
 
@@ -44,68 +47,89 @@ def forecast(
     from epivane.evaluate.weighted_forecast import weighted_forecast
 
     asked, ensemble = ProjectionOptions.take(options), EnsembleOptions.take(options)
-    hub = SubmissionOptions.take(options)
+    for_hub = SubmissionOptions.take(options)
     if data is not None:  # --draws is then the fits', and the forecast uses them all
         options |= without_none({"draws": asked.draws, "seed": asked.seed})
         asked = replace(asked, draws=None)
     queries, given = asked.queries(), sources_of(fits)
-    format = chosen_format(format or ("hubverse" if hub.tasks else None), out)
+    format = chosen_format(format or ("hubverse" if for_hub.tasks else None), out)
     _check_arguments(given, asked, format)
-    submission = _submission(hub, format, "as_of" in options)
-    members = _members(given, data, options, hub.reference_date)
+    hub = _hub(for_hub, format, "as_of" in options)
+    members = _members(given, data, options, hub, for_hub.reference_date)
+
+    def open_place(place: str) -> dict[str, "Posterior"]:
+        return named_posteriors(given if members is None else map(load_fit, members.files[place]))
 
     def forecast_place(place: str) -> Projection:
-        posteriors = named_posteriors(given if members is None else map(load_fit, members.files[place]))
+        posteriors = open_place(place)
         return Projection(
             lambda paths: weighted_forecast(posteriors, days, replace(queries, paths=paths), asked, ensemble),
             asked,
             needs_paths=bool(place) or format not in ("table", "hubverse"),
         )
 
-    if submission is not None and members is not None:
-        submission.reference = hub.reference_date or members.reference
+    @cache
+    def submission() -> "Submission":
+        from epivane.hubs.from_fits import RoundFits
+
+        _check_for_hub(asked)
+        fits = RoundFits(places, open_place, members.history if members else lambda _: {}, days, asked, ensemble)
+        return fits.submission(hub, (members and members.reference) or for_hub.reference_date)
+
     if members is not None and members.by is not None:
-        result: Projection = PlaceForecasts(members, forecast_place, asked, submission)
+        result: Projection = PlaceForecasts(members, forecast_place, asked)
+        places = list(result["places"])
     else:
-        result = forecast_place("")
+        result, places = forecast_place(""), [""]
         result._add_warnings([] if members is None else members.warnings)
-        if submission is not None:
-            submission.add(result._first_runs)
-    if submission is not None:
-        result._submission = submission
-        caveats = [warning("data-caveat", result["caveat"])] if result["caveat"] else []
-        result._add_warnings([*submission.table()[1], *caveats])
+    result._submission = submission
+    if format == "hubverse":
+        _add_hub_messages(result, submission())
     if out is not None:
         result.save(out, format)
     warn(result["warnings"])
     return result
 
 
+def _add_hub_messages(result: Projection, submission: "Submission") -> None:
+    caveats = [warning("data-caveat", result["caveat"])] if result["caveat"] else []
+    result._add_warnings([*submission.further_warnings(result["warnings"]), *caveats])
+    result._document["notes"] = [*result["notes"], *submission.notes]
+
+
+def _check_for_hub(asked: ProjectionOptions) -> None:
+    if asked.queries().scenarios:
+        raise EpivaneError("A hub submission has no place for scenarios. Leave out --scenario, or use csv.")
+
+
 def _check_arguments(fits: list[Any], asked: ProjectionOptions, format: str) -> None:
     if format == "hubverse" and (asked.quantiles or asked.trajectories):
         raise EpivaneError("A hub sets its own quantiles. Leave out --quantiles and --trajectories.")
+    if format == "hubverse":
+        _check_for_hub(asked)
     if not fits or not all(isinstance(fit, Fit | Fits | str | os.PathLike) for fit in fits):
         raise EpivaneError("A forecast needs a fit: the result of epivane.fit, its file, or a list of those.")
 
 
-def _submission(hub: SubmissionOptions, format: str, has_releases: bool) -> "Submission | None":
+def _hub(flags: SubmissionOptions, format: str, has_releases: bool) -> "Hub":
     from epivane.hubs.hubverse import Hub
-    from epivane.hubs.submission import Submission
 
-    if format == "hubverse":
-        return Submission(Hub.of(hub.tasks, hub.target, hub.location), hub.reference_date)
-    if stray := [name for name in without_none(vars(hub)) if name != "reference_date" or not has_releases]:
+    stray = [name for name in without_none(vars(flags)) if name != "reference_date" or not has_releases]
+    if stray and format != "hubverse":
         raise EpivaneError(f"{flag_of(stray[0])} is for a hub's submission. Add --format hubverse, or leave it out.")
-    return None
+    return Hub.of(flags)
 
 
-def _members(given: list[Any], data: Any, options: dict[str, Any], reference: Any) -> "Members | None":
+def _members(given: list[Any], data: Any, options: dict[str, Any], hub: "Hub", reference: Any) -> "Members | None":
     """The fits of each place, made now if there are data. None if `given` holds single fits."""
     from epivane.batch.members import fitted_members, saved_members
+    from epivane.hubs.from_fits import require_answerable
 
     if data is not None:
         with runner_of(options) as runner:
-            return fitted_members(given, data, options, reference, runner)
+            return fitted_members(
+                given, data, options, reference, runner, hub.calendar, partial(require_answerable, hub)
+            )
     by_place = any(isinstance(fit, Fits) or (not isinstance(fit, Fit) and os.path.isdir(fit)) for fit in given)
     if stray := [name for name in options if name != "by" or not by_place]:
         fix = "Give it to 'epivane fit', or give a model and data here: epivane forecast MODEL DATA"

@@ -32,7 +32,7 @@ class Projection(Answer, Drawable):
     """A forecast or a simulation: the command's JSON document as a mapping, with the draws behind it."""
 
     _kinds = TIME_KINDS
-    _submission: Submission | None = None  # set when the forecast was made for a hub
+    _submission: Callable[[], Submission] | None = None  # a forecast's, for the format hubverse
 
     def __init__(self, project: Project, options: ProjectionOptions, needs_paths: bool = False) -> None:
         """Unless it is known that they are needed, the paths are worked out only when something first reads them."""
@@ -83,7 +83,12 @@ class Projection(Answer, Drawable):
         """Write a table, CSV, Parquet or JSON file; by default as the name's ending says."""
         self._guard(path)
         require_own_table(path)
-        write_bytes(path, self._render(chosen_format(format, path)))
+        if (format := chosen_format(format, path)) == "hubverse":
+            from epivane.hubs.submission_files import write_submission
+
+            write_submission(self._hub_submission(), path)
+        else:
+            write_bytes(path, self._render(format))
 
     def _chart(self, request: PlotRequest) -> Chart:
         from epivane.output.plots.choice import scenario_chart
@@ -91,9 +96,6 @@ class Projection(Answer, Drawable):
         if request.kind == "trajectories":
             self._require_whole_draws()
         return scenario_chart(self._scenario_runs, self._model_draws, request)
-
-    def _runs_by_place(self) -> Iterator[tuple[str, ScenarioRuns]]:
-        yield "", self._first_runs
 
     def _require_whole_draws(self) -> None:
         if not self._first_runs.whole_draws:
@@ -120,30 +122,24 @@ class Projection(Answer, Drawable):
         return frame_bytes(self.trajectories() if trajectories else self.quantiles(), format)
 
     def _hubverse(self) -> bytes:
-        from epivane.hubs.hubverse import Hub
-        from epivane.hubs.submission import Submission
-        from epivane.readers.csv_output import rows_text
+        from epivane.hubs.submission_files import table_bytes
 
-        if (submission := self._submission) is None:
-            submission = Submission(Hub())
-            for place, scenario_runs in self._runs_by_place():
-                submission.add(scenario_runs, place)
-        return rows_text(submission.table()[0]).encode()
+        submission = self._hub_submission()
+        return table_bytes(submission, submission.table(), None)
+
+    def _hub_submission(self) -> Submission:
+        if self._submission is None:
+            raise EpivaneError("A hub takes forecasts of rows after the data. Use 'epivane forecast' on a fit.")
+        return self._submission()
 
 
 class PlaceForecasts(Projection):
     """Each place's forecast under `places`. Only its figures are kept; its draws are made again when asked for."""
 
-    def __init__(
-        self,
-        members: Members,
-        forecast: Callable[[str], Projection],
-        options: ProjectionOptions,
-        submission: Submission | None,
-    ) -> None:
+    def __init__(self, members: Members, forecast: Callable[[str], Projection], options: ProjectionOptions) -> None:
         from epivane.output.text.places import place_forecast_blocks
 
-        self._forecast, self._options, self._submission = forecast, options, submission
+        self._forecast, self._options = forecast, options
         self._frames: dict[str, Any] = {}
         document = members.forecast_places(self._add)
         Answer.__init__(self, document, place_forecast_blocks(document, options.paths))
@@ -153,16 +149,11 @@ class PlaceForecasts(Projection):
 
     def _add(self, place: str) -> dict[str, Any]:
         forecast = self._forecast(place)
-        if self._submission is not None:
-            self._submission.add(forecast._scenario_runs, place)
         self._frames[place] = forecast.quantiles()
         return forecast.to_dict()
 
     def _projections(self) -> Iterator[tuple[str, Projection]]:
         return ((place, self._forecast(place)) for place in self["places"])
-
-    def _runs_by_place(self) -> Iterator[tuple[str, ScenarioRuns]]:
-        return ((place, forecast._scenario_runs) for place, forecast in self._projections())
 
     def quantiles(self, levels: Any = None) -> Any:
         """A long pandas frame, with the place in its first column."""

@@ -6,14 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from epivane.batch.job_loading import job_source_of
+from epivane.batch.job_source import JobSource
 from epivane.batch.options import ReleaseOptions
 from epivane.batch.places import fit_places
-from epivane.batch.rounds import backtest_rounds
+from epivane.batch.rounds import RoundCalendar, release_for
 from epivane.batch.runner import Runner
 from epivane.batch.status import BatchStatus, verdict_warnings
 from epivane.batch.tasks import TaskOutcome
-from epivane.errors import EpivaneError, listed
-from epivane.flags import sources_of
+from epivane.errors import DataError, EpivaneError, listed
+from epivane.readers.series import Series
 
 _MAX_NOTES = 5  # places' notes are much alike, and many would bury the forecast
 
@@ -26,7 +27,20 @@ class Members:
     files: Mapping[str, Sequence[Path]]
     status: BatchStatus
     warnings: list[str]
-    reference: str | None = None  # the date of the release that was fitted
+    reference: str | None = None  # the round that the fitted release serves
+    source: JobSource | None = None  # of the fits, if they were made now
+    release: int | None = None
+    fitted: BatchStatus | None = None
+
+    def history(self, place: str) -> dict[str, Series]:
+        """The place's reports, whatever --from and --window say; none if they can't be read."""
+        if self.source is None:
+            return {}
+        try:
+            day = self.source.ends(self.source.known(place))[-1] if self.release is None else self.release
+            return self.source.history(place, day)
+        except DataError:
+            return {}
 
     def forecast_places(self, forecast: Callable[[str], dict[str, Any]]) -> dict[str, Any]:
         """One document that holds `forecast(place)` for each place, and lists the places that failed."""
@@ -68,19 +82,27 @@ def saved_members(
 
 
 def fitted_members(
-    models: Sequence[Any], data: Any, options: dict[str, Any], reference: Any, runner: Runner
+    models: Sequence[Any],
+    data: Any,
+    options: dict[str, Any],
+    reference: Any,
+    runner: Runner,
+    calendar: RoundCalendar | None = None,
+    prepare: Callable[[JobSource, Any], object] | None = None,
 ) -> Members:
-    """Fit each model, in each place if there is a `by`. A place with a failed model has no forecast."""
+    """Fit each model, in each place if there is a `by`. A place with a failed model has no forecast.
+
+    `prepare` is given the source and the round, if that is known, and may raise before any time is spent on fits.
+    """
     release = ReleaseOptions.take(options)
-    source, day = job_source_of(models, data, options, release.as_of, release.known_ahead), None
-    if release.as_of is not None:
-        rounds, _ = backtest_rounds(source, None, None, None, sources_of(reference), None, "--reference-date")
-        day = rounds[-1]
+    source = job_source_of(models, data, options, release.as_of, release.known_ahead)
+    day, round_ = (None, None) if release.as_of is None else release_for(source, reference, calendar)
+    if prepare is not None:
+        prepare(source, round_ or reference)
     places, status = fit_places(source, runner, None, day, release.window)
     complete = {place: fits for place, fits in places.items() if len(fits) == len(source.models)}
     if not complete:
         raise EpivaneError("{}: {}".format(*min(status.failed.items())))
     files = {place: [done.path for done in fits.values() if done.path] for place, fits in complete.items()}
     warnings = status.document("", source.warnings())["warnings"]
-    date = None if day is None else source.releases[day]
-    return Members(source.by, files, BatchStatus(failed=status.failed), warnings, date)
+    return Members(source.by, files, BatchStatus(failed=status.failed), warnings, round_, source, day, status)

@@ -12,7 +12,11 @@ from epivane.cli.output import file_notes, finish, json_option, reuse_notes, sho
 
 @command_of(epivane.backtest)
 @click.argument(
-    "files", nargs=-1, required=True, metavar="MODEL... DATA...", help="A model, any further .epi files, then the data."
+    "files",
+    nargs=-1,
+    required=True,
+    metavar="MODEL... [DATA...]",
+    help="A model, any further .epi files, then the data.",
 )
 @json_option
 def backtest(files: list[str], options: dict[str, Any], as_json: bool) -> None:

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from epivane.batch.job_loading import job_source_of
 from epivane.batch.job_source import JobSource
 from epivane.batch.refit_dates import parse_day
-from epivane.batch.rounds import backtest_rounds
+from epivane.batch.rounds import RoundCalendar, backtest_rounds
 from epivane.errors import EpivaneError, did_you_mean, listed
 from epivane.evaluate.backtest import Backtest, BacktestPlan
 from epivane.evaluate.ensemble_weights import BacktestEnsemble
@@ -16,19 +17,24 @@ from epivane.evaluate.options import BacktestOptions
 from epivane.evaluate.scoreboard import BASELINE, ENSEMBLE, Scoreboard
 from epivane.flags import several
 from epivane.language.parser import read_model
-from epivane.units import days_to_forecast
+from epivane.units import Unstated, days_to_forecast
 
 
-def plan_backtest(models: Any, data: Any, flags: BacktestOptions, options: Mapping[str, Any], levels: Any) -> Backtest:
-    """The backtest, not yet run. `options` are those of each fit, and `levels` the quantiles to forecast."""
+def plan_backtest(
+    models: Any, data: Any, flags: BacktestOptions, options: Mapping[str, Any], calendar: RoundCalendar | None = None
+) -> Backtest:
+    """The backtest, not yet run. `options` are those of each fit, and `calendar` is a hub's."""
     source = job_source_of(several(models), data, options, flags.as_of, flags.known_ahead, (BASELINE, ENSEMBLE))
-    rounds, dated = backtest_rounds(source, flags.every, flags.first, flags.last, several(flags.round), flags.window)
+    # A nowcast is made on its round's own day.
+    dating = replace(calendar, step="") if calendar and flags.nowcast else calendar
+    chosen = flags.every, flags.first, flags.last, several(flags.round)
+    rounds, dated = backtest_rounds(source, *chosen, flags.window, dating)
     since = None if flags.baseline_from is None else parse_day(flags.baseline_from, "--baseline-from", dated)
     units = (read_model(job.text, job.file, job.overrides).unit for job in source.models.values())
     days = max(days_to_forecast(flags.days, unit) for unit in units)
-    plan = BacktestPlan(
-        rounds, dated, days, levels, _streams(source, several(flags.stream)), flags.window, since, flags.nowcast
-    )
+    streams, is_stated = _streams(source, several(flags.stream)), not isinstance(flags.days, Unstated)
+    calendar = calendar or RoundCalendar(())
+    plan = BacktestPlan(rounds, dated, days, calendar, streams, flags.window, since, flags.nowcast, is_stated)
     if flags.nowcast and flags.weights == "stacking":
         raise EpivaneError("--nowcast can't be stacked. Give equal weights, or a number for each model.")
     if flags.nowcast:
@@ -41,7 +47,7 @@ def plan_backtest(models: Any, data: Any, flags: BacktestOptions, options: Mappi
         plan,
         ObservedValues(source, flags.truth),
         scoreboard,
-        BacktestEnsemble(names, flags.weights, flags.combine, levels),
+        BacktestEnsemble(names, flags.weights, flags.combine),
     )
 
 

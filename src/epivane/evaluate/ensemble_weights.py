@@ -1,15 +1,16 @@
 """A backtest's ensemble, with weights that use only what was known on the date of each round."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from epivane.batch.job_source import json_day
+from epivane.evaluate.round_draws import combined, shared_cells
 from epivane.evaluate.stacking import stacking_weights
-from epivane.forecasting.ensembles import combine_draws, parse_weights, require_method
-from epivane.forecasting.predictions import Cell, Prediction, QuantileTable
+from epivane.forecasting.ensembles import parse_weights, require_method
+from epivane.forecasting.predictions import Cell, Prediction
 
 
 @dataclass(eq=False)
@@ -23,7 +24,6 @@ class BacktestEnsemble:
     models: Sequence[str]
     weights: Any
     method: str
-    levels: Sequence[float]
     _past: list[tuple[int, np.ndarray]] = field(default_factory=list)  # publication day, and log scores
     _by_round: dict[int, np.ndarray] = field(default_factory=dict)
 
@@ -35,19 +35,16 @@ class BacktestEnsemble:
 
     def combine(
         self, day: int, members: Mapping[str, Prediction], published: Mapping[Cell, tuple[int, float]]
-    ) -> QuantileTable:
+    ) -> Prediction:
         """The ensemble, on the cells that all members forecast. A missing model's weight is shared among the others."""
-        shared = set.intersection(*(set(member.cells) for member in members.values()))
-        cells = [cell for cell in next(iter(members.values())).cells if cell in shared]
-        parts = [member.only(cells) for member in members.values()]
+        parts = list(members.values())
         weights = self._weights(day)[[self.models.index(name) for name in members]]
         weights = weights / weights.sum() if weights.sum() > 0 else parse_weights("equal", len(parts))
         if self.stacks and len(parts) == len(self.models):
-            scored = zip(cells, np.column_stack([part.log_scores for part in parts]), strict=True)
-            self._past += [(published[cell][0], row) for cell, row in scored if cell in published]
-        draws = combine_draws([part.draws for part in parts], weights, self.method)
-        discrete = np.all([part.discrete for part in parts], axis=0)
-        return replace(parts[0], draws=draws, discrete=discrete).table(self.levels)
+            cells = [cell for cell in shared_cells(parts) if cell in published]
+            scored = zip(cells, np.column_stack([part.only(cells).log_scores for part in parts]), strict=True)
+            self._past += [(published[cell][0], row) for cell, row in scored if not np.isnan(row).all()]
+        return combined(parts, weights, self.method)
 
     def _weights(self, day: int) -> np.ndarray:
         if self.stacks and day not in self._by_round:

@@ -19,13 +19,13 @@ class ObservedValues:
 
     job_source: JobSource
     source: Any = None
-    _final: dict[str, dict[Cell, float]] = field(default_factory=dict)
+    read: dict[str, dict[Cell, float]] = field(default_factory=dict)  # the final values of the places so far
     _first: dict[str, dict[Cell, tuple[int, float]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         job_source = self.job_source
         self._requests = [request for request in job_source.plain_requests if request.name in job_source.streams]
-        self._is_count = {request.name: request.kind == "count" for request in self._requests}
+        self.is_count = {request.name: request.kind == "count" for request in self._requests}
         self._loader, as_of = job_source.loader, job_source.as_of
         if self.source is not None:
             self._loader = _loader(self.source, job_source.loader.options, self._requests)
@@ -42,7 +42,7 @@ class ObservedValues:
         return "the data's later rows"
 
     def final(self, place: str) -> dict[Cell, float]:
-        if place not in self._final:
+        if place not in self.read:
             where = ({self.job_source.by: place} if self.job_source.by else {}) | self._release
             series = self._loader.series(
                 self.job_source.plain_requests if self.source is None else self._requests, where
@@ -52,19 +52,19 @@ class ObservedValues:
                     series[request.name] = rows.rows(
                         rows.last <= rows.file_end - request.max_delay
                     )  # the complete ones
-            self._final[place] = outcomes_of(series, self._is_count)
-        return self._final[place]
+            self.read[place] = outcomes_of(series, self.is_count)
+        return self.read[place]
 
     def first_published(self, place: str) -> dict[Cell, tuple[int, float]]:
         """The day on which each cell first had a value, and that value."""
         if place not in self._first:
             published: dict[Cell, tuple[int, float]] = {}
             if not self.job_source.as_of:
-                outcomes = outcomes_of(self.job_source.known(place), self._is_count)
+                outcomes = outcomes_of(self.job_source.known(place), self.is_count)
                 published = {cell: (cell.last, value) for cell, value in outcomes.items()}
             for day in reversed(self.job_source.releases):
                 with suppress(DataError):  # that round's fit reports it
-                    outcomes = outcomes_of(self.job_source.known(place, day), self._is_count)
+                    outcomes = outcomes_of(self.job_source.known(place, day), self.is_count)
                     published |= {cell: (day, value) for cell, value in outcomes.items()}
             self._first[place] = published
         return self._first[place]

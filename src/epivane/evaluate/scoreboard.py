@@ -39,7 +39,7 @@ class Scoreboard:
         if not chosen:
             return
         observed = np.array([outcomes[entries[i].cell] for i in chosen])
-        quantiles = forecasts.quantiles[chosen, : len(HUB_LEVELS)]
+        quantiles = forecasts.quantiles[chosen]
         scores = quantile_scores(observed, quantiles) | draw_scores(observed, forecasts.grid[chosen])
         table = np.column_stack([observed, quantiles[:, HUB_LEVELS.index(0.5)], *(scores[name] for name in SCORES)])
         for entry, row in zip((entries[i] for i in chosen), table, strict=True):
@@ -47,8 +47,11 @@ class Scoreboard:
             self._rows.setdefault(model, {})[key] = row
 
     def _is_excluded(self, entry: Entry) -> bool:
-        names = set(map(label_key, [entry.location, entry.place, *(label for _, label in entry.cell.labels)]))
-        return any(label_key(place) in names and day in (None, entry.reference) for place, day in self.excluded)
+        return self.excludes([entry.location, entry.place, *(label for _, label in entry.cell.labels)], entry.reference)
+
+    def excludes(self, names: Sequence[str], round_: int) -> bool:
+        keys = set(map(label_key, names))
+        return any(label_key(place) in keys and day in (None, round_) for place, day in self.excluded)
 
     def require_excluded(self, places: Sequence[str]) -> None:
         known = set(map(label_key, places))

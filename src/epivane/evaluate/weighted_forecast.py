@@ -25,7 +25,17 @@ def weighted_forecast(
     ensemble: EnsembleOptions,
 ) -> tuple[ScenarioRuns, ModelDraws | None]:
     """The forecast, and the posterior draws behind it if it is a single fit's."""
-    weights, warnings = _weights(posteriors, ensemble.weights)
+    weights, warnings = member_weights(posteriors, ensemble.weights)
+    members = member_forecasts(posteriors, days, queries, options)
+    if len(members) == 1 and ensemble.combine == "draws":
+        return members[0], next(iter(posteriors.values())).model_draws
+    runs = combine_forecasts(members, list(posteriors), weights, ensemble.combine)
+    return replace(runs, warnings=(*runs.warnings, *warnings)), None
+
+
+def member_forecasts(
+    posteriors: Mapping[str, Posterior], days: int, queries: Queries, options: ProjectionOptions, peaks: bool = True
+) -> list[ScenarioRuns]:
     if options.inputs is not None and not any(posterior.problem.inputs for posterior in posteriors.values()):
         raise EpivaneError("--inputs: the model has no input. Leave the flag out; to change a value, use --scenario.")
     members, days = [], max(days_to_forecast(days, posterior.problem.model.unit) for posterior in posteriors.values())
@@ -33,16 +43,13 @@ def weighted_forecast(
         try:
             problem = posterior.problem
             inputs = input_series(options.inputs, problem.model, posterior.job.tables) if problem.inputs else {}
-            members.append(forecast_fit(posterior, days, queries, inputs, options.seed))
+            members.append(forecast_fit(posterior, days, queries, inputs, options.seed, peaks))
         except EpivaneError as error:
             raise (type(error)(f"In {name}: {error}") if len(posteriors) > 1 else error) from None
-    if len(members) == 1 and ensemble.combine == "draws":
-        return members[0], posterior.model_draws
-    runs = combine_forecasts(members, list(posteriors), weights, ensemble.combine)
-    return replace(runs, warnings=(*runs.warnings, *warnings)), None
+    return members
 
 
-def _weights(posteriors: Mapping[str, Posterior], weights: Any) -> tuple[Any, list[str]]:
+def member_weights(posteriors: Mapping[str, Posterior], weights: Any) -> tuple[Any, list[str]]:
     """Each fit's weight, and the warnings of the comparison behind stacking weights."""
     if not (isinstance(weights, str) and weights == "stacking"):
         return parse_weights(weights, len(posteriors)), []

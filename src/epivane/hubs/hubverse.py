@@ -1,21 +1,33 @@
-"""Forecasts as a hubverse submission: a row for each quantile of each target, place and horizon."""
+"""A hub as the flags describe it: its rules, settings and calendar, and what is asked of it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from epivane.batch.rounds import RoundCalendar
 from epivane.errors import EpivaneError, did_you_mean, listed, warning
-from epivane.evaluate.scores import HUB_LEVELS
-from epivane.forecasting.predictions import Entry
-from epivane.hubs.rules import HubRound, HubRules, HubTask, faults
+from epivane.flags import flag_of
+from epivane.hubs.calendar import hub_calendar
+from epivane.hubs.options import ALL, HubOptions, RuleOptions, output_names
+from epivane.hubs.rules import HubRound, HubRules
+from epivane.hubs.settings import HubSettings, read_settings
+from epivane.readers.formats.detection import read_sheets
+from epivane.readers.options import DataOptions
 from epivane.readers.series import day_text
+from epivane.readers.tables import read_constants
 
-_COLUMNS = ["reference_date", "target", "horizon", "location", "target_end_date"]
-_REFERENCES, _ENDS = ("reference_date", "origin_date", "forecast_date"), ("target_end_date", "target_date")
+TASKS_FILE = Path("hub-config", "tasks.json")
+
+
+@dataclass(frozen=True)
+class Locations:
+    populations: Mapping[str, float] = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -23,139 +35,80 @@ class Hub:
     """`targets` maps each stream, or '' for the only one, to the hub's name. `location` names a single place."""
 
     rules: HubRules | None = None
+    settings: HubSettings = field(default_factory=HubSettings)
+    locations_file: Any = None
     targets: Mapping[str, str] = field(default_factory=dict)
     location: str = ""
+    outputs: frozenset[str] = frozenset()
+    total: str = ""
 
     @classmethod
-    def of(cls, tasks: Any = None, target: Any = None, location: Any = None) -> Hub:
-        words = [target] if isinstance(target, str) else target or ()
+    def of(cls, flags: RuleOptions) -> Hub:
+        asked = HubOptions(**{name: vars(flags).get(name) for name in HubOptions.__dataclass_fields__})
+        if asked.tasks is None:
+            for name in ("hub_settings", "populations", "outputs"):
+                if vars(asked)[name] is not None:
+                    raise EpivaneError(f"{flag_of(name)} needs the hub's rules. Add --tasks FILE.")
+        rules = None if asked.tasks is None else HubRules.read(asked.tasks)
+        settings, locations = read_settings(asked.hub_settings), asked.populations
+        if rules and settings.targets and not settings.targets.keys() & rules.targets.keys():
+            raise EpivaneError(f"{settings.name} describes no target of {rules.name}. Give that hub's own settings.")
+        if locations is None and isinstance(asked.tasks, str | os.PathLike):
+            beside = Path(asked.tasks).absolute().parent
+            if beside.name == TASKS_FILE.parent.name and os.path.isfile(beside.parent / settings.populations):
+                locations = beside.parent / settings.populations
+        words = [asked.target] if isinstance(asked.target, str) else asked.target or ()
         pairs = words.items() if isinstance(words, Mapping) else (word.rpartition("=")[::2] for word in words)
-        return cls(None if tasks is None else HubRules.read(tasks), dict(pairs), str(location or ""))
+        place, total = str(asked.location or ""), str(asked.total or "")
+        return cls(rules, settings, locations, dict(pairs), place, output_names(asked.outputs), total)
 
-    @property
-    def levels(self) -> tuple[float, ...]:
-        """The quantile levels that are scored, then any others that the hub takes."""
-        return (*HUB_LEVELS, *sorted(self.rules.levels - set(HUB_LEVELS) if self.rules else ()))
+    @cached_property
+    def calendar(self) -> RoundCalendar | None:
+        return hub_calendar(self.rules, self.settings) if self.rules else None
 
-    def require_rounds(self, days: Iterable[int]) -> None:
-        """Raise unless the hub has a round on each day. Call it before fitting, to fail early."""
-        if self.rules:
-            for day in days:
-                self.rules.round_on(day_text(day))
+    @cached_property
+    def locations(self) -> Locations:
+        if self.locations_file is None:
+            return Locations()
+        sheet = read_sheets(self.locations_file, DataOptions(), "the frame of populations")[0]
+        code, name, size = map(sheet.find, ("location", "location_name", "population"))
+        if code is None or size is None:
+            fix = "Give --populations a table that has both."
+            raise EpivaneError(f"{sheet.name} lacks the column 'location' or 'population'. {fix}")
+        rows = read_constants(self.locations_file, "location")
+        populations = {place: row[size.name] for place, row in rows.items() if row.get(size.name, 0) > 0}
+        return Locations(populations, {code.text(i): name.text(i) for i in range(len(sheet.lines))} if name else {})
 
-    def target(self, stream: str, streams: Sequence[str]) -> str:
+    def wants(self, output: str) -> bool:
+        return not self.outputs.isdisjoint((ALL, output))
+
+    def warnings(self) -> list[str]:
+        warnings = list(self.rules.warnings if self.rules else ())
+        if self.calendar and (offset := self.calendar.offset) and self.settings.horizon_0 is None:
+            when = f"{abs(offset)} days {'before' if offset < 0 else 'after'} a round's date"
+            cause = f"The hub's weeks don't end on its rounds' weekday. From its first dates, horizon 0 ends {when}"
+            fix = f"If the hub says so too, put horizon_0 = {offset} in --hub-settings."
+            warnings.append(warning("calendar-inferred", f"{cause}. {fix}"))
+        return warnings
+
+    def round_on(self, day: int) -> HubRound:
+        assert self.rules is not None
+        return self.rules.round_on(day_text(day))
+
+    def targets_of(self, streams: Sequence[str]) -> dict[str, str]:
+        """The target of each stream that is submitted. Once a stream is named, only named ones are."""
         for name in self.targets:
             if name not in streams and (name or len(streams) > 1):
                 usage = f" Write --target STREAM=TARGET, for {listed(streams, word='or')}."
                 hint = did_you_mean(name, streams) or usage
                 raise EpivaneError(f"--target does not name a stream that is forecast.{hint}")
-        if given := self.targets.get(stream, self.targets.get("")):
-            return given
-        tasks = [task for round_ in self.rules.rounds for task in round_.tasks] if self.rules else []
-        known = {name for task in tasks for name in task.allowed.get(task.target_column, ())}
-        return known.pop() if len(known) == len(streams) == 1 else stream
+        if self.targets:
+            return {name or streams[0]: target for name, target in self.targets.items()}
+        known = [name for name, target in self.rules.targets.items() if target.is_series] if self.rules else []
+        return {stream: known[0] if len(known) == len(streams) == 1 else stream for stream in streams}
 
-    def table(self, entries: Iterable[Entry], dated: bool = True) -> tuple[list[list[Any]], list[str]]:
-        """The header and the rows, checked against the rules if there are any; and notes on what they changed."""
-        entries = sorted(entries, key=lambda entry: (entry.reference, entry.cell.stream, entry.location, entry.horizon))
-        streams = list(dict.fromkeys(entry.cell.stream for entry in entries))
-        targets = {stream: self.target(stream, streams) for stream in streams}
-        if self.targets and "" not in self.targets:
-            entries = [entry for entry in entries if entry.cell.stream in self.targets]
-            targets = dict(self.targets)
-        if self.rules is None:
-            rows = [
-                [*self._ids(entry, targets[entry.cell.stream], _COLUMNS, dated).values(), "quantile", level, value]
-                for entry in entries
-                for level, value in zip(HUB_LEVELS, _tidy(entry.quantiles), strict=False)
-            ]
-            unnamed = not self.location and not all(entry.location for entry in entries)
-            message = "The column 'location' is blank. Name the place with --location NAME."
-            warnings = [warning("blank-location", message)] if unnamed else []
-            return [[*_COLUMNS, "output_type", "output_type_id", "value"], *rows], warnings
-        if not dated:
-            raise EpivaneError("A hub needs dates, and these data only number their days. Leave out --tasks.")
-        rounds: dict[int, list[Entry]] = {}
-        for entry in entries:
-            rounds.setdefault(entry.reference, []).append(entry)
-        notes: dict[str, None] = dict.fromkeys(self.rules.warnings)
-        columns = list(dict.fromkeys(column for day in rounds for column in self.rules.round_on(day_text(day)).columns))
-        rows = [row for in_round in rounds.values() for row in self._checked(in_round, targets, columns, notes)]
-        return [[*columns, "output_type", "output_type_id", "value"], *rows], list(notes)
-
-    def _ids(self, entry: Entry, target: str, columns: Sequence[str], dated: bool = True) -> dict[str, str]:
-        """The task ids of a forecast. An axis named like a column fills it, and other labels form the location."""
-        reference, end = (day_text(day, dated).removeprefix("day ") for day in (entry.reference, entry.cell.last))
-        named = {axis: label for axis, label in entry.cell.labels if axis in columns and axis not in _COLUMNS}
-        parts = [entry.place, *(label for axis, label in entry.cell.labels if axis not in named)]
-        known = dict.fromkeys(_REFERENCES, reference) | dict.fromkeys(_ENDS, end) | named
-        known |= {"target": target, "horizon": str(entry.horizon)}
-        known["location"] = ", ".join(filter(None, parts)) or self.location
-        return {column: known.get(column, "") for column in columns}
-
-    def _checked(
-        self, entries: list[Entry], targets: Mapping[str, str], columns: list[str], notes: dict[str, None]
-    ) -> list[list[Any]]:
-        assert self.rules is not None
-        date = day_text(entries[0].reference)
-        round_, rows = self.rules.round_on(date), []
-        tasks = {stream: self._task(round_, target) for stream, target in targets.items()}
-        refusals = [f"it requires the {output}, and epivane writes only quantiles" for output in round_.other_required]
-        for task in round_.tasks:
-            in_task = [entry for entry in entries if tasks[entry.cell.stream] is task]
-            horizons = task.allowed.get("horizon")
-            kept = [entry for entry in in_task if not horizons or str(entry.horizon) in horizons]
-            if dropped := sorted({entry.horizon for entry in in_task} - {entry.horizon for entry in kept}):
-                note = f"The hub takes no horizon {listed(dropped, word='or')}, so those forecasts were left out."
-                notes[warning("horizon-left-out", note)] = None
-            ids = [self._completed(entry, targets[entry.cell.stream], round_, task, columns) for entry in kept]
-            if in_task or task.required.get(task.target_column):
-                refusals += faults(task, ids)
-            if in_task and not kept:
-                refusals.append("no forecast has a horizon that it takes")
-            for entry, row in zip(kept, ids, strict=True):
-                values = self._values(entry, task, notes)
-                rows += [[*row.values(), "quantile", *pair] for pair in zip(task.levels, values, strict=True)]
-        if refusals:
-            lines = [f"{self.rules.name} would refuse the round of {date}:", *(f"  {line}" for line in refusals)]
-            if any("location" in refusal for refusal in refusals):
-                lines += ["Name a lone place with --location, rename places with --labels, or drop them with --where."]
-            raise EpivaneError("\n".join(lines))
-        return rows
-
-    def _task(self, round_: HubRound, target: str) -> HubTask:
-        for task in round_.tasks:
-            if target in (task.allowed.get(task.target_column) or [target]):
-                return task
-        known = [repr(name) for task in round_.tasks for name in task.allowed[task.target_column]]
-        raise EpivaneError(
-            f"The hub takes no quantiles of '{target}', only of {listed(known)}. Give --target 'STREAM=TARGET' "
-            "for each stream to submit."
-        )
-
-    def _completed(
-        self, entry: Entry, target: str, round_: HubRound, task: HubTask, columns: list[str]
-    ) -> dict[str, str]:
-        ids = self._ids(entry, target, columns)
-        if task.target_column in columns:
-            ids[task.target_column] = target
-        if round_.column:
-            ids[round_.column] = day_text(entry.reference)
-        for column in columns:
-            allowed = task.allowed.get(column, [])
-            ids[column] = "NA" if not allowed else ids[column] or (allowed[0] if len(allowed) == 1 else "")
-        return ids
-
-    def _values(self, entry: Entry, task: HubTask, notes: dict[str, None]) -> list[float]:
-        levels = self.levels
-        values = entry.quantiles[[levels.index(level) for level in task.levels]]
-        low, high = -np.inf if task.minimum is None else task.minimum, np.inf if task.maximum is None else task.maximum
-        if values.min() < low or values.max() > high:
-            note = f"Quantiles outside the hub's range, {low:g} to {high:g}, were moved to its ends."
-            notes[warning("quantiles-clipped", note)] = None
-        values = np.clip(values, low, high)
-        return _tidy(np.round(values) if task.whole else values)
-
-
-def _tidy(values: np.ndarray) -> list[float]:
-    return [float(f"{value:.9g}") for value in values]
+    def total_parts(self, places: Sequence[str]) -> tuple[str, list[str]]:
+        """The location of --total, and the places that it sums: those named, or else all the other `places`."""
+        total, _, named = (word.strip() for word in self.total.partition("="))
+        parts = [word.strip() for word in named.split(",")] if named else places
+        return total, [place for place in dict.fromkeys(parts) if place != total]

@@ -1,58 +1,150 @@
-"""Forecasts from fits, gathered into one hub submission."""
+"""Forecasts gathered into a hubverse table, round by round, and checked against the hub's rules."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
-
-from epivane.batch.refit_dates import parse_day
-from epivane.errors import EpivaneError, listed, warning
-from epivane.forecasting.predictions import Cell, Entry, Prediction, cells_of, horizon_of
-from epivane.forecasting.scenario_runs import ScenarioRuns
+from epivane.diagnostics.estimates import quantiles
+from epivane.errors import EpivaneError, listed, warning, warning_code
+from epivane.evaluate.round_draws import PlaceDraws, Reach
+from epivane.evaluate.scores import HUB_LEVELS
+from epivane.forecasting.predictions import horizon_of
+from epivane.hubs.checks import content_faults
+from epivane.hubs.faults import require_none
 from epivane.hubs.hubverse import Hub
-from epivane.readers.series import day_text
+from epivane.hubs.output_files import text_frame
+from epivane.hubs.outputs import Output, plan_outputs, reach_of
+from epivane.hubs.rows import RoundRows, Row, tidy
+from epivane.hubs.rules import OUTPUT_COLUMNS
+from epivane.hubs.tracks import Track, in_hub_periods, tracks_of, with_total
+from epivane.readers.series import day_text, flag_day
+
+_USUAL_COLUMNS = ["reference_date", "target", "horizon", "location", "target_end_date"]
+_PLACE_ADVICE = "Name a lone place with --location, rename places with --labels, or drop them with --where."
+
+
+@dataclass(frozen=True)
+class RoundTable:
+    header: list[str]
+    rows: list[Row]
 
 
 @dataclass(eq=False)
 class Submission:
-    """The `reference` date is by default the end of the first row to be forecast: horizon 0, as in FluSight."""
+    """Without rules, a round has FluSight's columns and levels. `tracks` are those of the last round added."""
 
     hub: Hub
-    reference: Any = None
-    _forecasts: list[tuple[str, str, Cell, np.ndarray]] = field(default_factory=list)  # each with its place and cadence
-    _first_ends: dict[str, int] = field(default_factory=dict)
-    _dated: bool = True
+    streams: Sequence[str]
+    dated: bool = True
+    rounds: dict[int, RoundTable] = field(default_factory=dict)
+    tracks: list[Track] = field(default_factory=list)
+    streams_of: dict[str, str] = field(default_factory=dict)  # the stream behind each target that is written
+    left_out: dict[str, str] = field(default_factory=dict)
+    run_warnings: list[str] = field(default_factory=list)  # about the draws, and not about the hub
+    _warnings: dict[str, None] = field(default_factory=dict)
 
-    def add(self, runs: ScenarioRuns, place: str = "") -> None:
-        """Add the forecast of each stream that has data, at the hub's levels."""
-        if len(runs.scenarios) > 1:
-            raise EpivaneError("A hub submission has no place for scenarios. Leave out --scenario, or use csv.")
-        problem, forecasts = runs.problem, []
-        for stream in problem.observed:
-            predicted = runs.baseline.series.get(("stream", stream.name))
-            if predicted is None or stream.series is None or not len(predicted.rows):
-                continue
-            cells = cells_of(problem, stream, predicted.rows)
-            table = Prediction.of([(stream, cells, predicted.draws)]).quantiles(self.hub.levels)
-            if not np.isfinite(table).all():
-                raise EpivaneError(f"The forecast of '{stream.name}' is undefined in most draws. Bound its rates.")
-            forecasts += [(place, stream.series.cadence, *pair) for pair in zip(cells, table, strict=True)]
-        if not forecasts or not runs.first:
-            raise EpivaneError("A hub takes forecasts of rows after the data, and there is none. Give more --days.")
-        self._forecasts += forecasts
-        self._first_ends[place], self._dated = min(cell.last for _, _, cell, _ in forecasts), problem.calendar.dated
+    def __post_init__(self) -> None:
+        if self.hub.rules and not self.dated:
+            raise EpivaneError("A hub needs dates, and these data only number their days. Leave out --tasks.")
+        self.targets = self.hub.targets_of(self.streams)
 
-    def table(self) -> tuple[list[list[Any]], list[str]]:
-        """The header and the rows, and warnings."""
-        latest = max(self._first_ends.values())
-        reference = latest if self.reference is None else parse_day(self.reference, "--reference-date", self._dated)
-        entries = [
-            Entry(reference, place, horizon_of(cell.last, reference, cadence), cell, values)
-            for place, cadence, cell, values in self._forecasts
-        ]
-        rows, notes = self.hub.table(entries, self._dated)
-        if behind := [place for place, day in self._first_ends.items() if day < latest]:
-            when = day_text(reference, self._dated)
-            message = f"The data of {listed(behind)} end sooner, so their forecasts reach less far past {when}."
-            notes.append(warning("data-end-sooner", message))
-        return rows, notes
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.hub.warnings(), *self._warnings]
+
+    def further_warnings(self, known: Sequence[str]) -> list[str]:
+        """The hub's warnings, after the first of each kind about the draws that is not `known` already."""
+        first = {warning_code(text): text for text in reversed(self.run_warnings)}
+        return [*(text for code, text in first.items() if code not in map(warning_code, known)), *self.warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"Left out {what}: {why}." for what, why in self.left_out.items()]
+
+    def table(self) -> RoundTable:
+        """Every round's rows."""
+        tables = [self.rounds[day] for day in sorted(self.rounds)]
+        if len({tuple(table.header) for table in tables}) > 1:
+            raise EpivaneError("These rounds have different columns. Put {round} in --out, to get a file for each.")
+        header = tables[0].header if tables else [*_USUAL_COLUMNS, *OUTPUT_COLUMNS]
+        return RoundTable(header, [row for table in tables for row in table.rows])
+
+    def reach(self, day: int, until: int, is_stated: bool) -> Reach | None:
+        """The rows that a round needs, if the hub has rules. Raises if it has no such round, target or output."""
+        if self.hub.rules is None:
+            return None
+        return reach_of(self.hub, day, plan_outputs(self.hub, day, self.targets), until, is_stated)
+
+    def add(self, day: int, places: Sequence[PlaceDraws]) -> None:
+        hub = self.hub
+        axes = [column for column in hub.round_on(day).columns if column not in _USUAL_COLUMNS] if hub.rules else []
+        tracks = [track for place in places for track in tracks_of(place, axes, hub.location, hub.rules is not None)]
+        tracks = [track for track in tracks if track.stream in self.targets]
+        if hub.calendar:
+            tracks = [in_hub_periods(track, hub.calendar, day) for track in tracks]
+        self.tracks = sorted(self._with_totals(day, tracks), key=lambda x: (x.stream, x.location, x.ids))
+        self.rounds[day] = self._ruled(day) if hub.rules else self._plain(day)
+
+    def _with_totals(self, day: int, tracks: list[Track]) -> Iterator[Track]:
+        hub = self.hub
+        if not hub.total:
+            yield from tracks
+            return
+        for stream, target in self.targets.items():
+            own, tasks = (
+                [x for x in tracks if x.stream == stream],
+                hub.round_on(day).tasks_of(target) if hub.rules else [],
+            )
+            units = {task.targets[target].units for task in tasks if target in task.targets} - {""}
+            if own and not (units == {"count"} or (not units and (own[0].is_count or own[0].is_discrete))):
+                raise EpivaneError(f"--total sums counts, and '{target}' is not one. Forecast that place directly.")
+            places = [place for task in tasks for place in task.values("location")] or [x.location for x in own]
+            for track in with_total(own, *hub.total_parts(places)):
+                if not track.is_joint:
+                    cause = f"{track.location} is a sum of separate fits, which takes their errors to be independent"
+                    message = f"{cause}, so its intervals are likely too narrow. Fit the places in one model."
+                    self._warnings[warning("total-of-separate-fits", message)] = None
+                yield track
+
+    def _plain(self, day: int) -> RoundTable:
+        rows: list[Row] = []
+        for track in self.tracks:
+            for end in sorted(end for end in track.draws if end > track.data_end):
+                horizon = str(horizon_of(end, day, track.cadence))
+                ids = [flag_day(day, self.dated), self.targets[track.stream], horizon, track.location]
+                values = tidy(quantiles(track.draws[end], HUB_LEVELS), track.is_discrete)
+                rows += [
+                    [*ids, flag_day(end, self.dated), "quantile", *x] for x in zip(HUB_LEVELS, values, strict=True)
+                ]
+        if not all(track.location for track in self.tracks):
+            message = "The column 'location' is blank. Name the place with --location NAME."
+            self._warnings[warning("blank-location", message)] = None
+        return RoundTable([*_USUAL_COLUMNS, *OUTPUT_COLUMNS], rows)
+
+    def _ruled(self, day: int) -> RoundTable:
+        hub, round_, plan = self.hub, self.hub.round_on(day), plan_outputs(self.hub, day, self.targets)
+        assert hub.rules is not None and hub.calendar is not None
+        maker, table = RoundRows(hub, hub.calendar, round_, day), RoundTable([*round_.columns, *OUTPUT_COLUMNS], [])
+        for output in plan.outputs:
+            if tracks := self._tracks_for(output, plan.outputs):
+                table.rows.extend(maker.of(output, tracks))
+                self.streams_of[output.target.name] = output.stream
+        faults = list(content_faults(text_frame(table.header, table.rows), hub, day_text(day)))
+        advice = _PLACE_ADVICE if any("location may not" in fault.message for fault in faults) else ""
+        require_none(faults, f"{hub.rules.name} would refuse the round of {day_text(day)}", advice)
+        self._warnings |= maker.warnings
+        self.left_out |= plan.left_out | maker.left_out
+        return table
+
+    def _tracks_for(self, output: Output, outputs: Sequence[Output]) -> list[Track]:
+        """The stream's tracks, but for a place that this task doesn't list and another task of the stream does."""
+        tasks = [other.task for other in outputs if other.stream == output.stream]
+        elsewhere = {place for task in tasks for place in task.values("location")} - set(output.task.values("location"))
+        return [track for track in self.tracks if track.stream == output.stream and track.location not in elsewhere]
+
+    def warn_behind(self, places: Sequence[PlaceDraws], expected: int) -> None:
+        """Warn of the places whose data end before the `expected` day."""
+        if behind := [place.place for place in places if max(place.data_ends.values()) < expected]:
+            whose = f"The data of {listed(behind)}" if all(behind) else "The data"
+            effect = "start further back" if self.hub.rules else "reach less far"
+            message = f"{whose} end before {day_text(expected, self.dated)}, so their forecasts {effect}."
+            self._warnings[warning("data-end-sooner", message)] = None

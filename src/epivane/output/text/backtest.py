@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from epivane.errors import listed
 from epivane.output.text.batch import failure_blocks
 from epivane.output.text.blocks import Block, Document, Lines, Table, formatted, number
 from epivane.output.text.phrases import day_label
@@ -41,6 +42,8 @@ def backtest_blocks(document: Document) -> list[Block]:
             scores = [score for score in document[f"by_{key}"] if (score["model"], score["stream"]) == (model, stream)]
             blocks.append(_score_table(scores, key, f"By {key}, for {model}" if len(overall) > 2 else f"By {key}"))
         blocks.append(Lines([_verdict(overall[0], bool(late))]))
+    for ranking in document.get("ranking", ()):
+        blocks += _ranking_blocks(ranking)
     return [*blocks, _weight_table(document["weights"]), Lines(document["notes"]), *failure_blocks(document)]
 
 
@@ -70,6 +73,22 @@ def _verdict(overall: Document, is_nowcast: bool) -> str:
         f"These {what} {result} {baseline}: their WIS is {counts:.2f} times the baseline's on counts, and "
         f"{logs:.2f} times on the log scale. Their 95% intervals covered {overall['coverage_95']:.0%} of the outcomes."
     )
+
+
+def _ranking_blocks(ranking: Document) -> list[Block]:
+    names = ("forecasts", "relative_wis_log", "relative_wis", "coverage_50", "coverage_95")
+    rows = [
+        [f"{place}. {model['model']}", *(_cell(model[name], _COLUMNS[name][1]) for name in names)]
+        for place, model in enumerate(ranking["models"], 1)
+    ]
+    title = f"Among the hub's teams, on '{ranking['target']}': place {ranking['rank']} of {len(rows)}"
+    scale = f"that of {ranking['baseline']}" if ranking["baseline"] else "that of the typical model"
+    few = ranking["too_few_forecasts"]
+    lines = [
+        f"The WIS is pairwise and relative, where 1 is {scale}. Lower is better.",
+        f"Left out, with under 75% of these forecasts: {listed(few)}." if few else "",
+    ]
+    return [Table(["", "forecasts", "WIS on logs", "WIS", "in 50%", "in 95%"], rows, title), Lines(lines)]
 
 
 def _weight_table(rounds: Sequence[Document]) -> Table:
