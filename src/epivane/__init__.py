@@ -30,7 +30,10 @@ _COMMANDS = [
     "calibrate",
     "plot",
     "report",
+    "changes",
+    "run",
 ]
+_FITTING_COMMANDS = ["fit", "forecast", "rt", "nowcast", "track", "backtest", "optimize", "profile"]  # a job may hold
 # Each public name, and the module that holds it.
 _PUBLIC = (
     {name: f"api.{name}" for name in _COMMANDS} | dict.fromkeys(["load", "Fit"], "api.answers") | {"bind": "api.bind"}

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 from epivane.api.answers import Fit, Fits
 from epivane.api.base import batch_warnings, warn
-from epivane.api.keywords import BATCH_GROUPS, runner_of, takes
+from epivane.api.keywords import BATCH_GROUPS, SAVE_JOB, runner_of, takes
 from epivane.api.paths import fit_name_warnings
-from epivane.api.report import ReportFile
+from epivane.api.report import ReportFile, ReportFlags
 from epivane.api.report import report as write_report
 from epivane.batch.options import PlaceOptions, RunnerOptions
 from epivane.errors import EpivaneError, warning
@@ -22,20 +22,33 @@ from epivane.output.progress import progress_bar
 Out = Annotated[File | None, Flag("Where to save it.", "FILE|FOLDER", writes=True)]
 
 
-@takes(*BATCH_GROUPS)
+@takes(ReportFlags, *BATCH_GROUPS)
 def fit(
-    model: ModelSource, data: Any = None, *, out: Out = None, report: ReportFile = None, **options: Any
+    model: ModelSource,
+    data: Any = None,
+    *,
+    out: Out = None,
+    report: ReportFile = None,
+    save_job: Annotated[bool, SAVE_JOB] = False,
+    **options: Any,
 ) -> Fit | Fits:
     """Fit a model (a file, or its text) to data (paths, URLs or data frames), and save the result if `out` is given.
 
     A fit that did not converge is returned, with a warning. With `by`, the result maps each place to its fit, and `out`
-    is a folder.
+    is a folder. Questions and scenarios are for the `report`, and for the job that `save_job` writes.
     """
+    asked = ReportFlags.take(options)
+    asked.queries()  # so that a mistake in one is reported before the fit
+    if asked.given_flags and report is None and not save_job:
+        fix = "Add --report FILE or --save-job, or give it to 'epivane forecast' afterwards."
+        raise EpivaneError(f"{flag_of(next(iter(asked.given_flags)))} is for a page about the fit. {fix}")
     result = _fit_places(model, data, out, options) if "by" in options else _fit_one(model, data, out, options)
     if out is not None:
         _save(result, out)
     if report is not None:
-        write_report(result, report)
+        write_report(result, report, **asked.given_flags)
+    elif asked.given_flags:  # a job that can't be run is not saved
+        write_report(result, **asked.given_flags)
     if isinstance(result, Fits):
         warn(batch_warnings(result._document))
     else:

@@ -7,10 +7,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, get_args
 
+from epivane import _FITTING_COMMANDS
+from epivane.api.base import warn
 from epivane.api.guard import Guarded, guard
 from epivane.batch.options import PlaceOptions, RunnerOptions
+from epivane.errors import EpivaneError, warning
 from epivane.fitting.settings import ModelOptions, Settings
-from epivane.flags import FOR_FLAG, flags_of
+from epivane.flags import FOR_FLAG, Flag, flags_of
 from epivane.output.progress import progress_bar
 from epivane.readers.options import DataOptions
 from epivane.units import days_of
@@ -22,6 +25,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 FIT_GROUPS = (ModelOptions, DataOptions, Settings)
 BATCH_GROUPS = (PlaceOptions, RunnerOptions, *FIT_GROUPS)
+SAVE_JOB = Flag("Also write this command to epivane.toml, for 'epivane run'.", kind=bool, default=False)
 
 
 def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -29,7 +33,7 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
 
     All appear in its signature and docstring. Its own are checked at each call, and a group's when the group is built.
     A group's flag given as None is not passed on, and `defaults` replaces a group's defaults. With `days` goes `for_`.
-    Before each call, the guard checks the files that it names.
+    Before each call, the guard checks the files that it names. A command that fits also takes `save_job`.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -38,6 +42,8 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
         for group in groups:
             flags |= flags_of(group, omit=flags)
         flags |= {name: replace(flags[name], default=value) for name, value in defaults.items()}
+        if function.__name__ in _FITTING_COMMANDS:
+            flags["save_job"] = SAVE_JOB
         if "days" in flags:
             names = list(flags)
             flags["for_"] = replace(FOR_FLAG, panel=flags["days"].panel)
@@ -46,8 +52,13 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
 
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
+            job = _job_text(call, arguments, keywords) if "save_job" in flags and keywords.get("save_job") else None
+            if "save_job" in flags and "save_job" not in declared:
+                keywords.pop("save_job", None)
             if "for_" in flags and (length := keywords.pop("for_", None)) is not None:
                 keywords["days"] = days_of(keywords.get("days"), length)
+            if keywords.get("until") is not None and keywords.get("days") is not None:
+                raise EpivaneError("--until and --days or --for both say how long to run. Keep one.")
             given = {
                 name: declared[name].checked(name, value) if name in declared else value
                 for name, value in keywords.items()
@@ -55,6 +66,8 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
             }
             inputs = guard(flags, signature.bind_partial(*arguments).arguments | given)
             answer = function(*arguments, **(defaults | given))
+            if job is not None:
+                _save_job(job)
             return answer._remember(inputs) if isinstance(answer, Guarded) else answer
 
         parameters = [
@@ -71,6 +84,35 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
         return call
 
     return decorate
+
+
+def arguments_of(function: Callable[..., Any]) -> dict[str, str]:
+    """The parameters of a public function that are no flags, by their keys in a job's file."""
+    names = [name for name in inspect.signature(function).parameters if name not in flags_of(function)]
+    return {"model" if name in ("fits", "models") else name: name for name in names}
+
+
+def _job_text(function: Callable[..., Any], arguments: Any, keywords: dict[str, Any]) -> str:
+    from epivane.routine.job_file import JOB_FILE, SavedJob, job_text
+
+    given = inspect.signature(function).bind_partial(*arguments).arguments | keywords
+    own = {key: given.pop(name, None) for key, name in arguments_of(function).items()}
+    unsaved = dict.fromkeys(
+        ["save_job", "now", *(["out", "report"] if "brief" in flags_of(function) else [])]
+    )  # a run's own
+    if given.get("to"):
+        cause = "The job keeps --to, so its runs will never read later rows"
+        warn([warning("job-with-end", f"{cause}. Remove 'to' from {JOB_FILE}, or use --drop-last.")], depth=2)
+    if not own.get("data"):
+        raise EpivaneError("--save-job repeats a fit on newer data. Give a model and its data.")
+    return job_text(SavedJob(function.__name__, own, given | unsaved))
+
+
+def _save_job(text: str) -> None:
+    from epivane.routine.job_file import JOB_FILE, write_job
+
+    if kept := write_job(text):
+        warn([warning("job-replaced", f"{JOB_FILE} held another job, which is kept as {kept}.")], depth=2)
 
 
 @contextmanager

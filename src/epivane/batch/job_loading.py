@@ -79,12 +79,13 @@ def plan_tracking(
     if carried and refits.window is None:
         raise EpivaneError("--carry needs --window DAYS: a fit to all the rows already knows what the last one did.")
     ahead = several(refits.known_ahead)
-    source = job_source_of([model], data, options, ahead=ahead)
+    as_of = options.get("as_of")
+    source = job_source_of([model], data, {**options, "as_of": None}, as_of, ahead)
     (job,) = source.models.values()
     require_carriable(parsed := read_model(job.text, job.file, job.overrides), carried)
     if carried and parsed.figures:
         cause = f"each refit would count the figure '{parsed.figures[0].name}' again"
         raise EpivaneError(f"--carry can't be used: {cause}. Leave out the flag, or the figure.")
-    flags = vars(refits) | {"carry": ",".join(carried), "known_ahead": ahead}
+    flags = vars(refits) | {"carry": ",".join(carried), "known_ahead": ahead, "as_of": as_of}
     tracking = Tracking(source, refits.every, refits.first, refits.window, carried)
     return tracking, batch_command("track", job, flags, options)

@@ -76,6 +76,9 @@ class Tracking:
         self._ends = sorted({day for place_ends in ends.values() for day in place_ends})
         first = None if self.first is None else parse_day(self.first, "--first", self._dated)
         self._first_day = default_first_day(self._ends, self.window) if first is None else first
+        if releases := list(self.job_source.releases):  # each fit reads the data as they were published
+            self._ends, ends = releases, dict.fromkeys(ends, releases)
+            self._first_day = next((x for x in releases if x >= self._first_day), releases[-1]) if first is None else first
         days = refit_days(self._ends, self._first_day, self.every, self._dated)
         # A place is refitted only when it has a new row.
         self._days = {
@@ -133,11 +136,14 @@ class Tracking:
             "window": self.window,
             "carry": list(self.carry),
             "fits": fits,
+            "titles": fits[-1]["titles"] if fits else {},
             "notes": [*self._notes(), *self.job_source.notes(self.window)],
             **self.status.document(job.caveat, self.job_source.warnings()),
         }
 
     def _notes(self) -> Iterator[str]:
+        if self.job_source.as_of:
+            yield f"Each fit reads the release of its date ({self.job_source.as_of}), so it sees no later revision."
         if self.window is None:
             yield "Each fit uses all the rows up to its date."
         else:

@@ -22,10 +22,12 @@ def generator(*key: int | str) -> np.random.Generator:
 
 
 def prior_draws(
-    graph: Graph, parameters: Sequence[Parameter], days: int, count: int, key: Key
+    graph: Graph, parameters: Sequence[Parameter], days: int, count: int, key: Key, given: Draws | None = None
 ) -> dict[str, np.ndarray]:
-    values, draws = Values(graph, Backend()), {}
-    for parameter in parameters:
+    """Parameters that are among the `given` draws keep those."""
+    draws = dict(given or {})
+    values = Values(graph, Backend(), by_node([x for x in parameters if x.names[0] in draws], draws))
+    for parameter in (x for x in parameters if x.names[0] not in draws):
         shape = (parameter.length(days), *graph.shape(parameter.axes), count)
         with np.errstate(all="ignore"):
             value = parameter.draw(generator(*key, parameter.names[0]), shape, values.of(parameter.args))

@@ -1,12 +1,13 @@
 """Findings and warnings in words for a reader who is not a modeller, and which of them undermine a fit's headlines."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from epivane.compiler.problem import Problem
 from epivane.errors import listed, warning_code
+from epivane.language.titles import Titles
 
 # With any of these, the trend, the peak or the forecast may be wrong altogether, so none of them is stated.
 _UNDERMINING = {
@@ -98,10 +99,10 @@ def _topic(finding: Mapping[str, Any]) -> str:
     return finding.get("check", finding["kind"])
 
 
-def plain_finding(finding: Mapping[str, Any]) -> str:
+def plain_finding(finding: Mapping[str, Any], titled: Callable[[str], str] = str) -> str:
     template = _PLAIN.get(_topic(finding))
     named = finding.get("rests_on") or finding["names"]
-    names = dict.fromkeys("the peak" if name.startswith("peak(") else name for name in named)
+    names = dict.fromkeys("the peak" if name.startswith("peak(") else titled(name) for name in named)
     return template.format(listed(list(names), 4)) if template else finding["message"]
 
 
@@ -122,7 +123,8 @@ def doubts(
     causes = {warning_code(text) or "": plain_warning(text) for text in warnings if undermines(text)}
     if "values-never-fall" in causes and _grows_either_way(problem, now):
         del causes["values-never-fall"]
-    causes |= {_topic(finding): plain_finding(finding) for finding in findings if _topic(finding) in _UNDERMINING}
+    titled = Titles.of(problem.model).words
+    causes |= {_topic(x): plain_finding(x, titled) for x in findings if _topic(x) in _UNDERMINING}
     return [{"cause": cause, "message": message} for cause, message in causes.items()]
 
 

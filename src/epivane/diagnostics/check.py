@@ -23,6 +23,7 @@ from epivane.language.kinds import Kinds
 from epivane.language.model import Model
 from epivane.language.signatures import role_of
 from epivane.language.statements import Event, Flow
+from epivane.language.titles import Titles
 
 _DRAWS = 2000
 _LEVELS = np.linspace(0, 1, 41).clip(1e-9, 1 - 1e-9)  # among them are those of a median and a 95% interval
@@ -60,6 +61,7 @@ def check_problem(problem: Problem, accepted: Collection[str] = ()) -> dict[str,
         "labels": {axis: list(problem.labels[axis]) for axis in model.axes},
         "start": problem.calendar.value(0, first=True),
         "time": problem.calendar.describe(),
+        "titles": dict(Titles.of(model).by_name),
         "notes": [_infections_note(derived.generations), *problem.notes, *matrix_notes(problem)],
         "warnings": warnings,
     }

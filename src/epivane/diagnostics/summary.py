@@ -24,6 +24,7 @@ from epivane.fitting.result_groups import weekday_names
 from epivane.fitting.verdict import OUT_OF_TIME
 from epivane.language.expressions import ByLabel
 from epivane.language.kinds import Kinds
+from epivane.language.titles import Titles
 from epivane.samplers.convergence import convergence
 
 PATH_DRAWS = 1000  # enough for 95% intervals; each costs one simulation
@@ -205,6 +206,7 @@ class StateAndPeaks:
         undefined = [name for name in self._derived.axes if name in now and now[name]["median"] is None]
         return {
             "time": problem.calendar.describe(),
+            "titles": dict(Titles.of(problem.model).by_name),
             "last_date": problem.calendar.value(problem.days - 1),
             "now": now,
             "withheld": self._derived.withheld

@@ -76,11 +76,11 @@ def random_step(
         exits = sorted(exits, key=lambda i: i not in guides)
         leaving = [stepper.leaving(stepper.moves[i], rates[i]) for i in exits]
         for i, rate, p in zip(exits, leaving, exit_probabilities(people, leaving, dt), strict=True):
-            count = guides.get(i, chance.binomial)(i, people, p)
-            moved[i] = count if rate is rates[i] else split(count, rates[i], chance, i)
+            count = guides.get(i, chance.binomial)(name := stepper.name_of(stepper.moves[i]), people, p)
+            moved[i] = count if rate is rates[i] else split(count, rates[i], chance, name)
             people = people - count if i != exits[-1] else people
     for i, move in enumerate(stepper.moves):
         if move.source is None:
-            mean = dt * rates[i] + 0.0 * state[move.target or 0]
-            moved[i] = guides[i](i, None, mean) if i in guides else chance.poisson(i, mean)
+            mean, name = dt * rates[i] + 0.0 * state[move.target or 0], stepper.name_of(move)
+            moved[i] = guides[i](name, None, mean) if i in guides else chance.poisson(name, mean)
     return Step(stepper.after(state, moved), moved, minimum)

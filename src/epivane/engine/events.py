@@ -66,8 +66,7 @@ def _taken(stepper: Stepper, moves: list[Move], state: State, wanted: Array, cha
         return [wanted * (people * inverse) for people in stages]
     moved = []
     for move, people in zip(moves, stages, strict=True):
-        name = f"{move.flow} {move.source}"
-        count = chance.binomial(name, people, np.minimum(leaving * inverse, 1))
+        count = chance.binomial(name := stepper.name_of(move), people, np.minimum(leaving * inverse, 1))
         moved.append(split(count, wanted, chance, name))
     return moved
 

@@ -38,6 +38,8 @@ class Moves:
         shared = [event for event in problem.events if event.second is not None]
         self.last_moved = {event: len(self.axes) + i for i, event in enumerate(shared)}
         self.axes += [problem.graph[event.route.moving].axes for event in shared]
+        self.slot_names = [f"{name} {i}" for name, slots in self.slots.items() for i in range(len(slots))]
+        self.slot_names += [f"moved by {event.flow.name}" for event in shared]
         self.shapes = [problem.graph.shape(axes) for axes in self.axes]
         # An exit that doesn't wait for the last stage has a further move from each earlier one.
         self.waiting = {flow for name in self.slots for flow in waiting_exits(model, name)}
@@ -53,6 +55,10 @@ class Moves:
         first = self.slots[flow.target][0] if flow.target else None
         sources: Sequence[int | None] = self.slots[flow.source] if flow.source else [None]
         return [Move(slot, slot if flow.is_label_move else first, flow.name, route) for slot in sources]
+
+    def name_of(self, move: Move) -> str:
+        """What its random numbers are keyed by. It stays the same when a scenario adds flows or compartments."""
+        return f"{move.flow or ''} from {'outside' if move.source is None else self.slot_names[move.source]}"
 
     def _routed(self, move: Move, part: str, people: Array) -> Array:
         if move.route is None or (node := getattr(move.route, part)) == move.route.moving:

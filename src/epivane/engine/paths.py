@@ -15,7 +15,7 @@ from epivane.compiler.values import Values
 from epivane.distributions.parameter import Process
 from epivane.engine import observation
 from epivane.engine.binomial_step import noise_values, random_step
-from epivane.engine.chance import PairedChance
+from epivane.engine.chance import PairedChance, PairedGenerator
 from epivane.engine.compiled_paths import compiled_steps, is_worth_compiling
 from epivane.engine.events import open_day
 from epivane.engine.gillespie import simulated_step
@@ -75,9 +75,10 @@ class Paths:
             mean = stream.family.mean(*self.arguments(stream, rows))
         return np.broadcast_to(mean, self._shape(stream, rows))
 
-    def predicted(self, stream: BoundStream, rows: Rows, key: Key) -> np.ndarray:
-        """A stream with its observation noise."""
+    def predicted(self, stream: BoundStream, rows: Rows, key: Key, paired: bool = True) -> np.ndarray:
+        """A stream with its observation noise. That is `paired` between runs with one key, or else quicker to draw."""
         rng = generator(*key, "observe", stream.name)
+        rng = PairedGenerator(rng.bit_generator) if paired else rng
         return observation.draw_cells(stream, rng, self._shape(stream, rows), self.arguments(stream, rows))
 
     def log_likelihood(self, stream: BoundStream) -> np.ndarray:

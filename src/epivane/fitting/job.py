@@ -24,6 +24,7 @@ class Job:
     command: tuple[str, ...] = ()  # the words that repeat the fit
     accepted: tuple[str, ...] = ()  # the codes of warnings that the user has checked
     is_cut: bool = False  # the data were cut at a date, so any later figures are left out
+    left_out: dict[str, Series] = field(default_factory=dict)  # the later rows that --to or --drop-last cut, for plots
 
     def to_json(self) -> str:
         return json.dumps(self._plain(), ensure_ascii=False)
@@ -31,7 +32,8 @@ class Job:
     @classmethod
     def from_json(cls, text: str) -> Job:
         saved = json.loads(text)
-        saved["series"] = {name: Series.from_dict(record) for name, record in saved["series"].items()}
+        for part in ("series", "left_out"):
+            saved[part] = {name: Series.from_dict(record) for name, record in saved.get(part, {}).items()}
         saved["tables"] = {name: Table.from_dict(record) for name, record in saved["tables"].items()}
         saved["settings"] = Settings(**saved["settings"])
         return cls(**saved | {name: tuple(saved.get(name, ())) for name in ("overrides", "command", "accepted")})
@@ -40,6 +42,7 @@ class Job:
         """A hash that is equal for jobs that give the same draws. It leaves out where the data came from."""
         plain = self._plain()
         del plain["file"], plain["command"]
+        plain.pop("left_out", None)
         for record in (*plain["series"].values(), *plain["tables"].values()):
             for described in ("source", "lines", "notes", "warnings"):
                 record.pop(described, None)
@@ -51,6 +54,6 @@ class Job:
         series = {name: series.to_dict() for name, series in self.series.items()}
         tables = {name: table.to_dict() for name, table in self.tables.items()}
         plain = {**vars(self), "series": series, "tables": tables, "settings": asdict(self.settings)}
-        if not self.is_cut:  # so that earlier releases read the job, and its fingerprint stays
-            del plain["is_cut"]
-        return plain
+        plain["left_out"] = {name: series.to_dict() for name, series in self.left_out.items()}
+        # So that earlier releases read the job, and its fingerprint stays.
+        return {key: value for key, value in plain.items() if value or key not in ("is_cut", "left_out")}

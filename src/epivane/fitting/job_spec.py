@@ -16,7 +16,7 @@ from epivane.language.model import Model
 from epivane.language.parser import read_model
 from epivane.language.source import read_text
 from epivane.readers.columns.matching import NoValues
-from epivane.readers.loading import load_series
+from epivane.readers.loading import Loader
 from epivane.readers.options import DataOptions
 from epivane.readers.tables import load_tables
 
@@ -57,15 +57,17 @@ class JobSpec:
         if self.sources and model.figures and not wanted:
             fix = "Leave out the data, or add a line such as 'observe cases ~ Poisson(onset)'."
             raise EpivaneError(f"{self.file} has no stream or input, so it would read nothing from the data. {fix}")
+        loader = Loader(self.sources, self.options)
         try:
-            series = load_series(self.sources, self.options, wanted) if self.sources else {}
+            series = loader.series(wanted)
         except NoValues:
             inputs = [request for request in wanted if request.kind == "input"]
-            if not (inputs_suffice and inputs and (series := load_series(self.sources, self.options, inputs))):
+            if not (inputs_suffice and inputs and (series := loader.series(inputs))):
                 raise
         command, accepted = self.command(), self.options.accept
         job = Job(self.text, self.file, self.overrides, series, tables, settings, {}, self.caveat, command, accepted)
-        return replace(job, is_cut=bool(model.figures and self.options.setting("to", "")))
+        is_cut = bool(model.figures and self.options.setting("to", ""))
+        return replace(job, is_cut=is_cut, left_out=loader.left_out(wanted, series))
 
 
 def _model_text(model: ModelSource) -> tuple[str, str]:

@@ -39,6 +39,7 @@ class ModelDraws:
     trajectory: Trajectory | None = None  # the sampled paths of stochastic dynamics
     checked_days: int = 0  # for which the steps are known to give accurate paths
     replaced: float = 0.0  # the share of the priors' draws that were invalid, and gave way to others
+    batched_as: Problem | None = None  # runs share their random numbers only if they are split into the same batches
 
     def take(self, chosen: np.ndarray | slice) -> ModelDraws:
         trajectory = None if self.trajectory is None else self.trajectory.take(chosen)
@@ -52,7 +53,7 @@ class ModelDraws:
     def runs(self, days: int | None = None) -> Iterator[tuple[Paths, Key]]:
         """The paths over `days` from day 0, in batches of draws that fit in memory, each with its random key."""
         days = self.problem.days if days is None else days
-        for part in batches(self.problem, self.count, days):
+        for part in batches(self.batched_as or self.problem, self.count, days):
             batch, key = self.take(part), (*self.key, part.start)
             yield run(self.problem, batch.draws, batch.count, days, self.steps, key, batch.trajectory), key
 

@@ -140,7 +140,7 @@ def _read(paths: Paths, key: Key) -> dict[tuple[str, str], np.ndarray]:
             density = parameter.log_prior(parameter.join(values.of(parameter.nodes)), values.of(parameter.args))
         arrays["log_prior", parameter.names[0]] = density.sum(0)
     for stream in (*problem.streams, *problem.figures):
-        arrays["predicted", stream.name] = paths.predicted(stream, stream.rows, key)
+        arrays["predicted", stream.name] = paths.predicted(stream, stream.rows, key, paired=False)
     return arrays | {("log_likelihood", name): value for name, value in pointwise_likelihood(paths).items()}
 
 

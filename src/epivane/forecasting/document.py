@@ -10,8 +10,9 @@ from epivane.compiler.problem import Problem
 from epivane.diagnostics.derived import peak_estimates
 from epivane.diagnostics.estimates import by_date, elements, estimate, json_float, quantiles
 from epivane.diagnostics.summary import without_intervals
+from epivane.forecasting.averted import averted
 from epivane.forecasting.questions import AnswerDraws
-from epivane.forecasting.scenario_runs import ScenarioRun, ScenarioRuns
+from epivane.forecasting.scenario_runs import ScenarioRun, ScenarioRuns, change
 from epivane.forecasting.series_draws import SeriesDraws
 from epivane.units import DAYS_IN
 
@@ -23,11 +24,12 @@ def forecast_document(runs: ScenarioRuns, paths: bool, levels: Sequence[float] |
     """With `levels`, each date of each series also has those quantiles."""
     calendar = runs.problem.calendar
     scenarios = {
-        run.name: {"changes": run.scenario.written}
+        run.name: {"changes": list(run.scenario.written)}
         | _summary(runs, run, paths, levels)
         | {"differences": _differences(runs, run, paths)}
         for run in runs.scenarios[1:]
     }
+    queries = runs.queries
     document = {
         "model": runs.job.file,
         "caveat": runs.job.caveat,
@@ -38,7 +40,14 @@ def forecast_document(runs: ScenarioRuns, paths: bool, levels: Sequence[float] |
         "draws": runs.count,
         **_summary(runs, runs.baseline, paths, levels),
         "peaks_sought_to": calendar.value(runs.peak_stop - 1),
+        "given": list(queries.given.written),
         "scenarios": scenarios,
+        "against": queries.against,
+        **({} if runs.reference is runs.baseline else {"differences": _differences(runs, runs.baseline, paths)}),
+        "per": queries.per and queries.per._asdict(),
+        "averted": averted(runs),
+        "sweep": queries.sweep and queries.sweep.document(),
+        "titles": dict(runs.titles.by_name),
         **runs.extras,
         "notes": list(runs.notes),
         "warnings": list(runs.warnings),
@@ -70,7 +79,7 @@ def _summary(runs: ScenarioRuns, run: ScenarioRun, paths: bool, levels: Sequence
             last[name] = estimate(series.draws[-1].reshape(-1, series.draws.shape[-1]).sum(0))
         elif kind == "compartment" or name == "Rt":
             last |= {element: estimate(x) for element, x in elements(problem, name, series.axes, series.draws[-1])}
-    peaks = peak_estimates(problem, run.peaks)
+    peaks = peak_estimates(run.problem, run.peaks)
     if not runs.first:  # a simulation has no last day of data for a peak to precede, or a wave to hold
         dropped = ("passed", "this_wave", "later_higher")
         peaks = {name: {key: x for key, x in peak.items() if key not in dropped} for name, peak in peaks.items()}
@@ -78,7 +87,7 @@ def _summary(runs: ScenarioRuns, run: ScenarioRun, paths: bool, levels: Sequence
         "last_day": last,
         "totals": {name: estimate(draws) for name, draws in run.totals.items()},
         "peaks": peaks,
-        "answers": [answer for asked in run.answers for answer in _answers(problem, asked)],
+        "answers": [answer for asked in run.answers for answer in answer_estimates(problem, asked)],
     }
 
 
@@ -92,7 +101,7 @@ def _finite(draws: np.ndarray) -> np.ndarray:
     return draws[np.isfinite(draws)] if np.isfinite(draws).any() else np.array([np.nan])
 
 
-def _answers(problem: Problem, asked: AnswerDraws) -> Iterator[dict[str, Any]]:
+def answer_estimates(problem: Problem, asked: AnswerDraws) -> Iterator[dict[str, Any]]:
     """A date is estimated from the draws in which the event happens, and `probability` is their share."""
     for label, draws in elements(problem, "", asked.axes, asked.draws):
         answer: dict[str, Any] = {"question": asked.question, "label": label[1:-1], "kind": asked.kind}
@@ -105,30 +114,31 @@ def _answers(problem: Problem, asked: AnswerDraws) -> Iterator[dict[str, Any]]:
             draws = np.where(np.isfinite(draws), draws, np.nan)
             answer |= estimate(draws)
         on = None if asked.read_on is None else problem.calendar.value(asked.read_on)
-        yield answer | {"on": on, "undefined": float(np.isnan(draws).mean())}
+        yield answer | {
+            "name": asked.name,
+            "subject": asked.subject,
+            "on": on,
+            "undefined": float(np.isnan(draws).mean()),
+        }
 
 
 def _differences(runs: ScenarioRuns, run: ScenarioRun, paths: bool) -> dict[str, Any]:
-    problem, baseline = runs.problem, runs.baseline
+    problem, baseline = runs.problem, runs.reference
     shown = (series for series in run.series.values() if paths or series.kind == "stream")
     differences = filter(None, (runs.difference(run, series) for series in shown))
     scale = np.array([[DAYS_IN[problem.calendar.period]], [1]])
     pairs = zip(run.answers, baseline.answers, strict=True)
     return _by_date(problem, differences, paths) | {
-        "totals": {name: estimate(_change(draws, baseline.totals[name])) for name, draws in run.totals.items()},
+        "totals": {name: estimate(change(draws, baseline.totals[name])) for name, draws in run.totals.items()},
         "peaks": {
             name: dict(
                 zip(("days", "height"), map(estimate, scale * (draws[:2] - baseline.peaks[name][:2])), strict=True)
             )
             for name, draws in run.peaks.items()
+            if name in baseline.peaks
         },
         "answers": [answer for asked, before in pairs for answer in _answer_differences(problem, asked, before)],
     }
-
-
-def _change(after: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """The difference, less the rounding error in a total that the scenario doesn't alter."""
-    return np.where(np.isclose(after, before, rtol=1e-9, atol=0), 0.0, after - before)
 
 
 def _answer_differences(problem: Problem, asked: AnswerDraws, before: AnswerDraws) -> Iterator[dict[str, Any]]:
@@ -136,10 +146,9 @@ def _answer_differences(problem: Problem, asked: AnswerDraws, before: AnswerDraw
     after, earlier = np.broadcast_arrays(asked.draws, before.draws)
     for (label, new), (_, old) in zip(*(elements(problem, "", asked.axes, x) for x in (after, earlier)), strict=True):
         answer: dict[str, Any] = {"question": asked.question, "label": label[1:-1], "kind": asked.kind}
-        with np.errstate(invalid="ignore"):
-            change = new - old
+        gap = change(new, old)
         if asked.kind != "probability":
-            answer |= estimate(_finite(change) if asked.kind == "date" else np.where(np.isinf(change), np.nan, change))
+            answer |= estimate(_finite(gap) if asked.kind == "date" else np.where(np.isinf(gap), np.nan, gap))
         if asked.kind != "number":
             holds = [1.0 * (np.isfinite(x) if asked.kind == "date" else x != 0) for x in (new, old)]
             answer["probability"] = _probability(holds[0] - holds[1], np.where(np.isnan(old), np.nan, new))

@@ -92,6 +92,7 @@ def combine_forecasts(
         converged=all(member.converged for member in members),
         has_intervals=all(member.has_intervals for member in members),
         whole_draws=method == "draws",
+        model_draws=None,
         extras={"combine": method, "weights": dict(zip(names, map(float, weights), strict=True))},
     )
 
@@ -179,9 +180,8 @@ def _combine_runs(runs: Sequence[ScenarioRun], names: Sequence[str], weights: np
     if len({len(draws) for member in peaks for draws in member.values()}) > 1:  # only some members have a walk
         peaks = [{name: with_wave(draws) for name, draws in member.items()} for member in peaks]
     valid = combine_draws([run.valid for run in runs], weights)
-    return ScenarioRun(
-        runs[0].scenario, by_key, tuple(answers), shared([run.totals for run in runs]), shared(peaks), valid
-    )
+    totals = shared([run.totals for run in runs])
+    return ScenarioRun(runs[0].scenario, runs[0].problem, by_key, tuple(answers), totals, shared(peaks), valid)
 
 
 def _same_cells(a: SeriesDraws, b: SeriesDraws) -> bool:

@@ -1,6 +1,6 @@
 """`--ask`: an expression of the model, with functions over a period of days, evaluated on each draw."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -18,12 +18,15 @@ from epivane.diagnostics.derived import DerivedSeries
 from epivane.engine.paths import Paths
 from epivane.errors import did_you_mean, listed, warning
 from epivane.forecasting.period_summaries import BOUNDS, SUMMARIES, summarised, within
+from epivane.forecasting.queries import Asked
+from epivane.forecasting.scenario_draws import forecast_start
 from epivane.forecasting.series_draws import stream_rows
+from epivane.forecasting.thresholds import Threshold, series_asked, threshold_of
 from epivane.language.expressions import BINDING, Call, Date, Expression, Name, children, rename, rewrite, walk
 from epivane.language.functions import BUILT_IN, FUNCTIONS
 from epivane.language.kinds import Kinds
 from epivane.language.parser import model_faults, read_expression
-from epivane.language.scenarios import live_names
+from epivane.language.scenarios import live_names, with_forecast_start
 from epivane.language.signatures import DISTRIBUTIONS
 from epivane.language.source import Fault, refuse
 from epivane.language.statements import Definition
@@ -51,17 +54,25 @@ class AnswerDraws:
     draws: np.ndarray
     warnings: tuple[str, ...]
     read_on: int | None  # the day on which it was read, unless it is about the whole period
+    name: str = ""
+    adds_up: bool = False  # its labels' answers have a sum
+    subject: str = ""  # the series that it is about, if there is just one
+    threshold: Threshold | None = None
 
 
 class Question:
     """A question about the days from `first` up to `stop`. If it varies with time, it is read on the last day."""
 
-    def __init__(self, problem: Problem, words: str, first: int, stop: int) -> None:
-        self.words, self._lowering = words.strip(), _QuestionLowering(problem, first, stop)
-        expression = read_expression(words, "--ask")
+    def __init__(
+        self, problem: Problem, asked: Asked, first: int, stop: int, empty: Mapping[str, tuple[str, ...]]
+    ) -> None:
+        """Any name in `empty` that the model lacks is 0, with those axes."""
+        (self.words, self.name), self._lowering = asked, _QuestionLowering(problem, first, stop, empty)
+        start = forecast_start(problem, problem.calendar.origin)
+        self._expression = expression = with_forecast_start(problem.model, read_expression(self.words, "--ask"), start)
         refuse(self._lowering.faults(expression))
         self._node = self._lowering.node(rename(expression, live_names(problem.model)))
-        self._kind = _kind(expression, Kinds(problem.model))
+        self.kind = _kind(expression, Kinds(problem.model))
         self._day = int(self._lowering.days_of(self._node, expression)[-1]) if problem.is_series(self._node) else None
 
     def read(self, paths: Paths, key: Key) -> np.ndarray:
@@ -69,7 +80,7 @@ class Question:
             for leaf, step in self._lowering.steps.items():
                 paths.values.known[leaf] = step(paths, key)
         value = paths.node(self._node) if self._day is None else paths.node(self._node)[self._day + 1]
-        return value - self._lowering.offset if self._kind == "date" else value
+        return value - self._lowering.offset if self.kind == "date" else value
 
     def answer(self, draws: np.ndarray) -> AnswerDraws:
         graph = self._lowering.graph
@@ -77,7 +88,10 @@ class Question:
         changing = {node for node in leaves if TIME in graph[node].depends_on}
         is_dated = not changing <= self._lowering.totals or self._day != self._lowering.stop - 1
         axes, warnings = graph[self._node].axes, tuple(f"{self.words}: {text}" for text in self._lowering.warnings)
-        return AnswerDraws(self.words, self._kind, axes, draws, warnings, self._day if is_dated else None)
+        model, expression, read_on = self._lowering.model, self._expression, self._day if is_dated else None
+        adds_up = isinstance(expression, Call) and expression.function == "cumulative"
+        about = series_asked(model, expression), threshold_of(model, expression)
+        return AnswerDraws(self.words, self.kind, axes, draws, warnings, read_on, self.name, adds_up, *about)
 
 
 def _kind(expression: Expression, kinds: Kinds) -> AnswerKind:
@@ -101,11 +115,12 @@ def _kind(expression: Expression, kinds: Kinds) -> AnswerKind:
 class _QuestionLowering(Lowering):
     """The model's lowering, extended: what the graph can't compute becomes a leaf, with a step that fills it."""
 
-    def __init__(self, problem: Problem, first: int, stop: int) -> None:
+    def __init__(self, problem: Problem, first: int, stop: int, empty: Mapping[str, tuple[str, ...]]) -> None:
         vars(self).update(vars(problem.lowering))
         self.problem, self.first, self.stop, self.derived = problem, first, stop, DerivedSeries(problem)
         self.taken = {*self.model.declared, *self.model.compartments, *BUILT_IN}
         self.streams = {stream.name: stream for stream in problem.streams if stream.name not in self.taken}
+        self.empty = {name: axes for name, axes in empty.items() if name not in {*self.taken, *self.streams}}
         self.offset = problem.calendar.origin  # days are numbered as in the data
         self.steps: dict[int, Step] = {}
         self.warnings: list[str] = []
@@ -116,7 +131,7 @@ class _QuestionLowering(Lowering):
 
     def faults(self, expression: Expression) -> list[Fault]:
         """Faults in the names and functions special to questions, or else the language's, with those replaced."""
-        extra = {*self.streams, *self.derived.axes} - self.taken
+        extra = {*self.streams, *self.derived.axes, *self.empty} - self.taken
         if faults := [fault for part in walk(expression) if (fault := self._fault(part, extra))]:
             return faults
 
@@ -130,7 +145,8 @@ class _QuestionLowering(Lowering):
 
     def _fault(self, part: Expression, extra: set[str]) -> Fault | None:
         if isinstance(part, Name) and part.name not in (known := sorted(self.taken | extra)):
-            hint = did_you_mean(part.name, known) or f" Ask about {listed([*self.problem.paths, *extra], 20, 'or')}."
+            series = [name for name in (*self.problem.paths, *extra) if name.isidentifier()]
+            hint = did_you_mean(part.name, filter(str.isidentifier, known)) or f" Ask about {listed(series, 20, 'or')}."
             return Fault(part.place, f"'{part.name}' is not in the model.{hint}")
         if not isinstance(part, Call) or part.function in BINDING or part.function in DISTRIBUTIONS:
             return None
@@ -159,6 +175,9 @@ class _QuestionLowering(Lowering):
                 return self.in_units(self.graph.add("-", self.t, self.graph.constant(1)))
             case Name(name) if name in self.streams:
                 return self._stream(self.streams[name])
+            case Name(name) if name in self.empty:
+                shape = (self.stop + 1, *self.graph.shape(self.empty[name]), 1)
+                return self._leaf(self.empty[name], lambda *_: np.zeros(shape))
             case Name(name) if name not in self.taken:
                 times = np.arange(-1, self.stop)
                 return self._leaf(self.derived.axes[name], lambda paths, _: self.derived.series(paths, name, times))

@@ -1,26 +1,27 @@
 """Draws of every series and answer of a forecast or a simulation, for the baseline and each scenario."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from epivane.compiler.bind import bind
 from epivane.compiler.draws import Key
 from epivane.compiler.problem import Problem
 from epivane.diagnostics.derived import peak_draws
 from epivane.engine.paths import Paths
-from epivane.errors import EpivaneError, ModelError, listed, warning
-from epivane.fitting.delay_lengths import for_scenario
+from epivane.errors import EpivaneError, did_you_mean, listed, warning
 from epivane.fitting.job import Job
 from epivane.fitting.model_draws import ModelDraws
 from epivane.fitting.solver_steps import INACCURATE_SHARE, inaccurate_share
-from epivane.forecasting.forward import invalid_draws_warning, run_forward, with_solver_steps
+from epivane.forecasting.forward import invalid_draws_warning, run_forward
+from epivane.forecasting.queries import Queries, Unit
 from epivane.forecasting.questions import AnswerDraws, Question
-from epivane.forecasting.series_draws import SeriesDraws, SeriesId, SeriesReader, series_ids, stream_rows
+from epivane.forecasting.series_draws import SeriesDraws, SeriesId, SeriesReader, series_ids
 from epivane.language.expressions import Call, Name, walk
-from epivane.language.scenarios import BASELINE, CHANGED, FITTED, Scenario, read_scenario, with_scenario
+from epivane.language.scenario_text import BASELINE, Scenario
+from epivane.language.scenarios import CHANGED, FITTED
+from epivane.language.titles import Titles
 
 _USUAL_CELLS = 50_000_000  # numbers held at once (400 MB), beyond which fewer draws are kept by default
 _MAX_CELLS = 300_000_000  # numbers held at once (2.4 GB), beyond which the request is refused
@@ -28,22 +29,12 @@ _MIN_DRAWS = 200  # kept by default however large the model, since 95% intervals
 _PEAK_DRAWS = 1000  # peaks are sought far ahead, so fewer draws are run for them
 
 
-@dataclass(frozen=True)
-class Queries:
-    """What a forecast or a simulation is asked for, besides its period."""
-
-    questions: tuple[str, ...] = ()
-    scenarios: tuple[str, ...] = ()
-    draws: int | None = None
-    wanted: Collection[SeriesId] | None = None  # the series to keep, if not all
-    paths: bool = True  # if not, a model with streams gives its other series for the last day alone
-
-
 @dataclass(frozen=True, eq=False)
 class ScenarioRun:
     """The baseline or one scenario. Its draws are paired with those of the others."""
 
     scenario: Scenario
+    problem: Problem
     series: dict[SeriesId, SeriesDraws]
     answers: tuple[AnswerDraws, ...]
     totals: dict[str, np.ndarray]  # each flow over the period, summed over any strata
@@ -73,22 +64,29 @@ class ScenarioRuns:
     has_intervals: bool = True  # false when the fit's chains are too short to show its uncertainty
     whole_draws: bool = True  # false when quantiles were averaged, so that a draw is not a trajectory
     extras: dict[str, Any] = field(default_factory=dict)  # further parts of the JSON document
+    queries: Queries = Queries()
+    titles: Titles = Titles()
+    model_draws: ModelDraws | None = None  # of the baseline; None for an ensemble of fits
 
     @property
     def baseline(self) -> ScenarioRun:
         return self.scenarios[0]
 
     @property
+    def reference(self) -> ScenarioRun:
+        """The run that the others are compared with."""
+        return next(run for run in self.scenarios if run.name == self.queries.against)
+
+    @property
     def count(self) -> int:
         return len(self.baseline.valid)
 
     def difference(self, run: ScenarioRun, series: SeriesDraws) -> SeriesDraws | None:
-        """The paired difference from the baseline. A stream's is of its expected value, without observation noise."""
+        """The paired difference from the reference. A stream's is of its expected value, without its noise."""
         key: SeriesId = ("expected" if series.kind == "stream" else series.kind, series.name)
-        if key not in run.series or key not in self.baseline.series:
+        if key not in run.series or key not in self.reference.series:
             return None
-        with np.errstate(invalid="ignore"):
-            draws = run.series[key].draws - self.baseline.series[key].draws
+        draws = change(run.series[key].draws, self.reference.series[key].draws)
         return replace(series, draws=draws) if draws.shape == series.draws.shape else None
 
     def annotated(self, notes: Sequence[str], warnings: Sequence[str], **extras: Any) -> Self:
@@ -97,34 +95,10 @@ class ScenarioRuns:
         return replace(self, notes=notes, warnings=warnings, extras=extras | self.extras)
 
 
-def under_scenarios(model_draws: ModelDraws, job: Job, words: Sequence[str], stop: int) -> dict[Scenario, ModelDraws]:
-    """The baseline and each scenario, with the same draws, random numbers and solver's steps."""
-    scenarios = [Scenario(BASELINE), *map(read_scenario, words)]
-    names = [scenario.name for scenario in scenarios]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise EpivaneError(f"--scenario: the name '{twice[0]}' is taken. Give each scenario a name of its own.")
-    problems = [model_draws.problem]
-    problems += [_scenario_problem(model_draws, job, scenario) for scenario in scenarios[1:]]
-    for problem in problems:
-        rows = {s.name: stream_rows(problem, s, int(s.rows.last[-1]) + 1, stop) for s in problem.streams}
-        problem.require_inputs(stop, rows)
-    return dict(zip(scenarios, with_solver_steps(model_draws, problems, stop), strict=True))
-
-
-def _scenario_problem(model_draws: ModelDraws, job: Job, scenario: Scenario) -> Problem:
-    problem = model_draws.problem
-    model = with_scenario(problem.model, scenario)
-    changed = bind(model, job.series, job.tables, decided=replace(problem.decisions, delay_lengths={}))
-    if (decided := for_scenario(problem, changed, model_draws.draws)) != changed.decisions:
-        changed = bind(model, job.series, job.tables, decided=decided)
-    for name, node in (changed.paths | changed.constants).items():
-        name = name.removesuffix(CHANGED)
-        before = (problem.paths | problem.constants).get(name)
-        if before is not None and not set(problem.graph[before].axes) <= set(changed.graph[node].axes):
-            lost = listed(problem.graph[before].axes)
-            raise ModelError(f"Scenario '{scenario.name}' takes {lost} from '{name}'. Write '{name}[{lost}] = ...'.")
-    inputs = {name: replace(bound, drives=changed.inputs[name].drives) for name, bound in problem.inputs.items()}
-    return replace(changed, inputs=inputs)
+def change(after: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """The difference, less the rounding error in a value that a scenario doesn't alter."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isfinite(before) & (np.abs(after - before) <= 1e-9 * np.abs(before)), 0.0, after - before)
 
 
 def draw_count(problem: Problem, usual: int, queries: Queries, days: int) -> int:
@@ -150,8 +124,18 @@ def run_scenarios(
 ) -> ScenarioRuns:
     """Run each scenario over the days of `span`. Peaks are sought up to `peak_stop`, or not at all if that is 0."""
     queries = replace(queries, paths=queries.paths or not next(iter(by_scenario.values())).problem.streams)
-    runs = tuple(_run_scenario(*pair, queries, span, peak_stop) for pair in by_scenario.items())
-    baseline, *others = runs
+    added = _compartments_and_flows([draws.problem for draws in by_scenario.values()])
+    questions = {
+        scenario: _questions(draws.problem, scenario, queries, span, added) for scenario, draws in by_scenario.items()
+    }
+    if queries.per is not None:
+        _require_unit(queries.per, added, questions[queries.given])
+    runs = []
+    for i, (scenario, draws) in enumerate(by_scenario.items()):
+        if queries.progress is not None:
+            queries.progress(f"Running {scenario.name}", i / len(by_scenario) if len(by_scenario) > 1 else None)
+        runs.append(_run_scenario(scenario, draws, questions[scenario], queries, span, peak_stop))
+    baseline, *others = runs = [_with_empty_series(run, runs) for run in runs]
     problem, steps = by_scenario[baseline.scenario].problem, by_scenario[baseline.scenario].steps
     notes = list(_day_number_notes(problem, list(by_scenario)))
     for (kind, name), series in baseline.series.items():
@@ -170,14 +154,61 @@ def run_scenarios(
     last = problem.calendar.text(span[-1])
     unchanged = [run.name for run in others if _is_same(run, baseline)]
     notes += [f"The scenario '{name}' changes no flow or stream up to {last}." for name in unchanged]
-    return ScenarioRuns(problem, job, span.start, span.stop, runs, peak_stop, tuple(notes), warnings, queries.paths)
+    titles = Titles.of(*(draws.problem.model for draws in reversed(by_scenario.values())))
+    made = ScenarioRuns(problem, job, span.start, span.stop, tuple(runs), peak_stop, tuple(notes), warnings)
+    return replace(made, has_paths=queries.paths, queries=queries, titles=titles, model_draws=fitted)
+
+
+def _compartments_and_flows(problems: Sequence[Problem]) -> dict[SeriesId, tuple[str, ...]]:
+    """Those of any scenario, with their axes."""
+    every = (pair for problem in problems for pair in series_ids(problem).items())
+    return {key: axes for key, axes in every if key[0] in ("compartment", "flow")}
+
+
+def _questions(
+    problem: Problem, scenario: Scenario, queries: Queries, span: range, added: Mapping[SeriesId, tuple[str, ...]]
+) -> list[Question]:
+    """A compartment or a flow that only other scenarios have is empty."""
+    empty = {name: axes for (_, name), axes in added.items()}
+    try:
+        return [Question(problem, asked, span.start, span.stop, empty) for asked in queries.questions]
+    except EpivaneError as error:
+        if not (queries.scenarios and "is not in the model" in str(error)):
+            raise
+        fix = "A question is asked of every scenario, so define what it needs with --given."
+        raise type(error)(f"{_error_prefix(scenario)}a question has no answer. {fix}\n{error}") from None
+
+
+def _require_unit(unit: Unit, added: Mapping[SeriesId, tuple[str, ...]], questions: Sequence[Question]) -> None:
+    known = [name for kind, name in added if kind == "flow"]
+    known += [question.name for question in questions if question.name and question.kind == "number"]
+    if unit.name not in known:
+        hint = did_you_mean(unit.name, known) or f" Choose {listed(known, 20, 'or')}."
+        raise EpivaneError(f"--per takes a flow, or the name of a question whose answer is a number.{hint}")
+
+
+def _with_empty_series(run: ScenarioRun, runs: Sequence[ScenarioRun]) -> ScenarioRun:
+    """With nobody in the compartments and flows that only other runs have."""
+    nobody = np.where(run.valid, 0.0, np.nan)
+    series = {
+        key: replace(x, draws=np.broadcast_to(nobody, x.draws.shape))
+        for other in runs
+        for key, x in other.series.items()
+        if x.kind in ("compartment", "flow") and key not in run.series
+    }
+    totals = {name: nobody for other in runs for name in other.totals if name not in run.totals}
+    return replace(run, series=run.series | series, totals=run.totals | totals)
 
 
 def _run_scenario(
-    scenario: Scenario, model_draws: ModelDraws, queries: Queries, span: range, peak_stop: int
+    scenario: Scenario,
+    model_draws: ModelDraws,
+    questions: list[Question],
+    queries: Queries,
+    span: range,
+    peak_stop: int,
 ) -> ScenarioRun:
     problem, wanted = model_draws.problem, queries.wanted
-    questions = [Question(problem, words, span.start, span.stop) for words in queries.questions]
     shown = {key: (key[0], key[1].removesuffix(CHANGED)) for key in series_ids(problem) if not key[1].endswith(FITTED)}
     kept = [key for key in shown if wanted is None or shown[key] in wanted]
     reader = SeriesReader(problem, span.start, span.stop, kept, queries.paths)
@@ -197,13 +228,15 @@ def _run_scenario(
     by_key = {shown[key]: replace(series, name=shown[key][1]) for key, series in reader.series(arrays).items()}
     answers = tuple(question.answer(arrays["answer", i]) for i, question in enumerate(questions))
     totals = {name: arrays["total", name] for name in problem.counts}
-    return ScenarioRun(scenario, by_key, answers, totals, peaks, arrays["valid"], float(arrays["overdrawn"].mean()))
+    valid, overdrawn = arrays["valid"], float(arrays["overdrawn"].mean())
+    return ScenarioRun(scenario, problem, by_key, answers, totals, peaks, valid, overdrawn)
 
 
 def _day_number_notes(problem: Problem, scenarios: Sequence[Scenario]) -> Iterator[str]:
     """A note on how a scenario counts time, if the data number their days and don't begin at 0."""
     calendar = problem.calendar
-    parts = (part for scenario in scenarios for change in scenario.changes for part in walk(change.value))
+    lines = (statement for scenario in scenarios for statement in scenario.statements)
+    parts = (part for line in lines for expression in line.expressions().values() for part in walk(expression))
     timed = any(part == Name("t") or (isinstance(part, Call) and part.function in ("step", "ramp")) for part in parts)
     if timed and not calendar.dated and calendar.start:
         yield f"In a scenario, step, ramp and t count from the start: step(10) begins on {calendar.clock.text(10)}."
@@ -211,12 +244,13 @@ def _day_number_notes(problem: Problem, scenarios: Sequence[Scenario]) -> Iterat
 
 def _is_same(run: ScenarioRun, baseline: ScenarioRun) -> bool:
     pairs = [(draws, baseline.totals[name]) for name, draws in run.totals.items()]
-    pairs += [(x.draws, baseline.series[key].draws) for key, x in run.series.items() if x.kind == "stream"]
+    streams = (key for key in run.series.keys() & baseline.series.keys() if key[0] == "stream")
+    pairs += [(run.series[key].draws, baseline.series[key].draws) for key in streams]
     return all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
 
 
 def _error_prefix(scenario: Scenario) -> str:
-    return f"In the scenario '{scenario.name}', " if scenario.changes else "In the baseline, "
+    return f"In the scenario '{scenario.name}', " if scenario.name != BASELINE else "In the baseline, "
 
 
 def _draw_warnings(run: ScenarioRun, steps: int) -> Iterator[str]:

@@ -18,11 +18,14 @@ from epivane.fitting.model_draws import ModelDraws, build_problem, from_prior
 from epivane.forecasting.final_size import outbreak_figures
 from epivane.forecasting.forecast import with_convergence
 from epivane.forecasting.future_inputs import with_future_inputs
-from epivane.forecasting.scenario_runs import Queries, ScenarioRuns, draw_count, resized, run_scenarios, under_scenarios
+from epivane.forecasting.queries import Queries
+from epivane.forecasting.scenario_draws import under_scenarios
+from epivane.forecasting.scenario_runs import ScenarioRuns, draw_count, resized, run_scenarios
 from epivane.forecasting.series_draws import stream_rows
 from epivane.forecasting.synthetic import blank_series
 from epivane.readers.options import DataOptions
 from epivane.readers.series import CALENDAR_UNITS, Series
+from epivane.units import DAYS_IN
 
 USUAL_DRAWS = 1000
 _OUTSIDE = 0.2  # the share of the data outside the 95% bands that gets a warning; 5% is expected, but in clusters
@@ -36,12 +39,14 @@ def simulate_job(
 ) -> tuple[ScenarioRuns, ModelDraws]:
     """From the priors, for `days` or for as long as the data. `options` may give streams without data a period."""
     problem = build_problem(job, days)
+    if queries.until is not None:
+        problem = build_problem(job, round(_stop(problem, None, queries) * DAYS_IN[problem.calendar.period]))
     mistakes = likely_mistakes(problem)
     if blanks := _blank_streams(problem, options or DataOptions()):
         job = replace(job, series=job.series | blanks)
         is_split = any(problem.calendar.splits([x.first, x.last + 1]).any() for x in blanks.values())
         problem = bind(problem.model, job.series, job.tables, decided=None if is_split else problem.decisions)
-    stop = problem.calendar.covering(days) if days else problem.days
+    stop = _stop(problem, days, queries)
     rows = {stream.name: stream_rows(problem, stream, 0, stop) for stream in problem.streams if not problem.observed}
     problem.require_inputs(stop, rows)
     count = draw_count(problem, USUAL_DRAWS, queries, stop)
@@ -68,7 +73,7 @@ def simulate_fit(
     posterior: Posterior, days: int | None, queries: Queries, inputs: Mapping[str, Series], seed: int | None
 ) -> tuple[ScenarioRuns, ModelDraws]:
     """From a fit's draws, walks included. Random outbreaks are drawn anew, so that a scenario can alter them."""
-    stop = posterior.problem.calendar.covering(days) if days else posterior.problem.days
+    stop = _stop(posterior.problem, days, queries)
     problem, notes = with_future_inputs(posterior.problem, inputs, stop)
     model_draws = replace(posterior.model_draws, problem=problem, trajectory=None)
     model_draws = resized(model_draws, draw_count(problem, model_draws.count, queries, stop), seed)
@@ -78,8 +83,12 @@ def simulate_fit(
     return with_convergence(runs, posterior, notes), model_draws
 
 
+def _stop(problem: Problem, days: int | None, queries: Queries) -> int:
+    return queries.stop(problem.calendar, days or 0) if days or queries.until else problem.days
+
+
 def _run(model_draws: ModelDraws, job: Job, queries: Queries, stop: int) -> ScenarioRuns:
-    by_scenario = under_scenarios(model_draws, job, queries.scenarios, stop)
+    by_scenario = under_scenarios(model_draws, job, queries, stop)
     runs = run_scenarios(by_scenario, job, queries, range(stop), stop)
     figures = {scenario.name: outbreak_figures(draws, stop) for scenario, draws in by_scenario.items()}
     outbreaks = {name: outbreak for name, outbreak in figures.items() if outbreak}

@@ -53,7 +53,7 @@ def calculate(
             case ByLabel():
                 return sum(map(value, children(part)))
             case Call("allocate", (doses, eligible, _)):
-                return min(value(doses), value(eligible))
+                return min(max(value(doses), 0.0), value(eligible))
             case Pick() | Call("mix" | "total" | "transpose") if one_group:
                 return math.prod(map(value, children(part)))
         return other(part)

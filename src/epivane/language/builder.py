@@ -2,8 +2,9 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from lark import Token, Transformer, v_args
 
@@ -17,6 +18,7 @@ from epivane.language.source import Fault, Line
 from epivane.units import USUAL_PERIOD
 
 MAX_STEPS, MAX_STAGES = 1000, 50  # the work of a run is proportional to each
+MAX_TITLE = 80  # characters, which fit above a plot
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,9 @@ class ForEach(m.Statement):
     flow: m.Flow
     placeholder: str
     compartments: tuple[str, ...]
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Self:
+        return replace(self, flow=self.flow.rewritten(change))
 
 
 @v_args(inline=True)
@@ -157,6 +162,12 @@ class Builder(Transformer):
 
     def label_list(self, axis: Token, labels: tuple[str, ...]) -> m.Labels:
         return m.Labels(str(axis), labels, place=self.at(axis))
+
+    def title(self, name: Token, title: Token, unit: Token | None) -> m.Title:
+        words = self.labels(*filter(None, (title, unit)))
+        if not 0 < len(words[0]) <= MAX_TITLE or len(words[-1]) > MAX_TITLE:
+            raise Fault(self.at(title), f"A title or a unit has from 1 to {MAX_TITLE} characters.")
+        return m.Title(str(name), *words, place=self.at(name))
 
     def table(self, name: Token, axes: tuple[str, ...]) -> m.TableName:
         return m.TableName(str(name), axes, place=self.at(name))

@@ -20,6 +20,7 @@ GRAMMAR = r"""
     | _DYNAMICS NAME options                                   -> dynamics
     | _STRATA names [_FOR names]                               -> strata
     | _LABELS NAME "=" labels                                  -> label_list
+    | _TITLE NAME STRING [_IN STRING]                          -> title
     | _TABLE NAME "[" names "]"                                -> table
     | _INPUT NAME [axes] options                               -> input
     | _STAGES NAME "=" expr [_BY names]                        -> stages
@@ -66,6 +67,7 @@ _TIME.2: /time\b(?!\s*[=~:\[])/
 _DYNAMICS.2: /dynamics\b(?!\s*[=~:\[])/
 _STRATA.2: /strata\b(?!\s*[=~:\[])/
 _LABELS.2: /labels\b(?!\s*[=~:\[])/
+_TITLE.2: /title\b(?!\s*[=~:\[])/
 _TABLE.2: /table\b(?!\s*[=~:\[])/
 _INPUT.2: /input\b(?!\s*[=~:\[])/
 _STAGES.2: /stages\b(?!\s*[=~:\[])/

@@ -21,6 +21,7 @@ from epivane.language.statements import (
     Stages,
     Stream,
     TableName,
+    Title,
 )
 
 
@@ -49,6 +50,7 @@ class Model:
     inputs: tuple[Input, ...] = ()
     tables: tuple[TableName, ...] = ()
     labels: tuple[Labels, ...] = ()
+    titles: tuple[Title, ...] = ()
     streams: tuple[Stream, ...] = ()
     figures: tuple[Figure, ...] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)
@@ -99,9 +101,9 @@ class Model:
 
     @property
     def first_source(self) -> str | None:
-        """The first compartment in the file that people leave."""
+        """The first compartment in the file that people leave. A scenario's flows come after the file's."""
         firsts = (next((flow for flow in flows if flow.source), None) for flows in (self.flows, self.events))
-        first = min(filter(None, firsts), key=lambda flow: flow.place.line, default=None)
+        first = min(filter(None, firsts), key=lambda x: (x.place.file != self.file, x.place.line), default=None)
         return first.source if first else None
 
     @cached_property

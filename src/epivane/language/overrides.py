@@ -13,7 +13,7 @@ from epivane.language.expressions import ByLabel, Name
 from epivane.language.grammar import parse_line
 from epivane.language.model import Model
 from epivane.language.source import Fault, lines, refuse
-from epivane.language.statements import Definition, Figure, Initial, Prior, Stages, Statement, Stream
+from epivane.language.statements import Definition, Figure, Initial, Prior, Stages, Statement, Stream, Title
 
 _SETTING = re.compile(r"\s*(population|start|time|dynamics)\s*=")
 
@@ -35,7 +35,7 @@ def override(model: Model, changes: Sequence[str]) -> Model:
     refuse(faults)
     changed = model
     for statement in statements:
-        changed = _with(changed, statement, model)
+        changed = with_statement(changed, statement, model)
     for prior in model.priors:
         if len(prior.names) > 1:
             _require_shares(changed, prior.names)
@@ -59,7 +59,7 @@ def read_change(model: Model, change: str, flag: str) -> Statement:
         statement = parse_line(statement_lines[0]) if len(statement_lines) == 1 else None
     except Fault as fault:
         raise ModelError(f"{fault}\nWrite {flag} name=value, or {flag} 'name ~ Normal(0, 1)'.") from None
-    if not isinstance(statement, Definition | Prior | Setting | Initial | Stages | Stream):
+    if not isinstance(statement, Definition | Prior | Setting | Initial | Stages | Stream | Title):
         raise ModelError(f"{flag} {change!r}: write name=value, or 'name ~ Normal(0, 1)'.")
     return statement
 
@@ -70,7 +70,10 @@ def names_of(statement: Statement) -> tuple[str, ...]:
     return (statement.name,) if isinstance(statement, Definition) else ()
 
 
-def _with(model: Model, new: Statement, written: Model) -> Model:
+def with_statement(model: Model, new: Statement, written: Model) -> Model:
+    """The model with this in place of the statement about the same thing. `written` is the model before any change."""
+    if isinstance(new, Title):
+        return replace(model, titles=(*(old for old in model.titles if old.name != new.name), new))
     if isinstance(new, Setting):
         return replace(model, **new.fields)
     if isinstance(new, Initial):

@@ -33,6 +33,7 @@ _FIELDS = {
     m.Input: "inputs",
     m.TableName: "tables",
     m.Labels: "labels",
+    m.Title: "titles",
 }
 MAX_STATEMENTS = 1000  # some checks are quadratic in the number of statements
 

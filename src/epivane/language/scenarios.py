@@ -1,62 +1,28 @@
-"""`--scenario`: a function from Model to Model that leaves the priors, and so the fitted draws, as they are.
+"""`--scenario` and `--given`: a function from Model to Model that leaves the fitted draws as they are.
 
 A changed parameter, input or table keeps its name for its fitted value, and its uses move to a new definition,
-`name (changed)`. A definition keeps its name for its new value, and `name (fitted)` holds the old one for the priors
-and the right-hand sides. No model file can hold such names.
+`name (changed)`. A definition keeps its name for its new value, and a name that ends in `(fitted)` holds the old one,
+for the priors and the right-hand sides. A scenario's own priors have such names too. No model file can hold them.
 """
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 from epivane.errors import ModelError, did_you_mean, listed
-from epivane.language.expansion import lines_of, merged, with_lines
-from epivane.language.expressions import ByLabel, Call, Expression, Name, labelled, names_in, rename, text
-from epivane.language.grammar import parse_line
+from epivane.language.additions import with_additions
+from epivane.language.expansion import merged, with_lines
+from epivane.language.expressions import ByLabel, Expression, Name, names_in, rename, rewrite
 from epivane.language.model import Model
 from epivane.language.parser import model_faults
-from epivane.language.source import Fault, lines, refuse
-from epivane.language.statements import Definition, Flow, Statement
+from epivane.language.scenario_text import BASELINE, Scenario
+from epivane.language.source import Fault, refuse
+from epivane.language.statements import Definition, Flow, Prior, Statement
 
-BASELINE = "baseline"
 CHANGED, FITTED = " (changed)", " (fitted)"
-_FLAG = "--scenario"
-_FORM = "Write --scenario 'NAME: name = expression; name = expression'."
-_OUTSIDE_QUOTES = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;\n])+""")
-_NAMED = re.compile(r"""([^:"\[]*):(.*)""", re.S)
-
-
-@dataclass(frozen=True)
-class Scenario:
-    name: str
-    changes: tuple[Definition, ...] = ()
-
-    @property
-    def written(self) -> list[str]:
-        lines = ((change.name, *line) for change in self.changes for line in lines_of(change).values())
-        return [f"{labelled(name, labels)} = {text(value)}" for name, labels, value in lines]
-
-
-def read_scenario(words: str) -> Scenario:
-    """'NAME: name = expression; ...'. Without a name, the changes themselves name it."""
-    named = _NAMED.fullmatch(words)
-    name, body = (named[1].strip(), named[2]) if named else ("", words)
-    changes = [_read_change(part.strip()) for part in _OUTSIDE_QUOTES.findall(body) if part.strip()]
-    if not changes:
-        raise ModelError(f"{_FLAG} {words!r} changes nothing. {_FORM}")
-    return Scenario(name or body.strip(), merged(changes))
-
-
-def _read_change(words: str) -> Definition:
-    try:
-        statements = [parse_line(line) for line in lines(words, _FLAG)]
-    except Fault as fault:
-        raise ModelError(f"{fault}\n{_FORM}") from None
-    if len(statements) != 1 or not isinstance(statements[0], Definition):
-        cause = "a scenario gives new values to parameters, definitions, inputs and tables, and changes nothing else"
-        raise ModelError(f"{_FLAG} {words!r}: {cause}. {_FORM}")
-    return statements[0]
+FORECAST_START = "forecast_start"  # in a scenario or a question: the first day after the data
+AnyStatement = TypeVar("AnyStatement", bound=Statement)
 
 
 def live_names(model: Model) -> dict[str, str]:
@@ -68,42 +34,86 @@ def live_names(model: Model) -> dict[str, str]:
     }
 
 
-def with_scenario(model: Model, scenario: Scenario) -> Model:
+def without_marks(message: str) -> str:
+    """A message with the names as the user wrote them."""
+    return re.sub(r" \((changed|fitted|formula|drawn|given)\)", "", message)
+
+
+def with_forecast_start(model: Model, expression: Expression, start: Expression) -> Expression:
+    if FORECAST_START in model.declared:
+        return expression
+    return rewrite(expression, lambda x: replace(start, place=x.place) if x == Name(FORECAST_START) else x)
+
+
+def with_scenario(model: Model, scenario: Scenario, start: Expression, asked: Collection[str] = ()) -> Model:
+    """`model` may already hold the changes of `--given`, which is the scenario that has the baseline's name.
+
+    `start` is the value of `forecast_start`. The names that are `asked` about count as used.
+    """
+    earlier, mark = live_names(model), " (given)" * (scenario.name == BASELINE) + FITTED
+    statements = [
+        statement.rewritten(lambda x: rename(with_forecast_start(model, x, start), earlier))
+        for written in scenario.statements
+        for statement in _with_hidden_prior(written, model, mark)
+    ]
+    defined = merged(replace(x, name=earlier.get(x.name, x.name)) for x in statements if isinstance(x, Definition))
+    refuse(_name_faults(model, defined))
+    changes, new = ([x for x in defined if (x.name in model.declared) == is_old] for is_old in (True, False))
+    others = [x for x in statements if not isinstance(x, Definition)]
+    extended = with_additions(replace(model, figures=()), [*others, *new])  # figures only inform the draws
+    changed, asked = _with_changes(extended, changes, mark), {earlier.get(name, name) for name in asked}
+    try:
+        refuse(model_faults(changed))
+    except ModelError as error:
+        subject = "--given" if scenario.name == BASELINE else f"The scenario '{scenario.name}'"
+        raise ModelError(f"{subject} can't be run.\n{without_marks(str(error))}") from None
+    refuse([*_unused_faults(model, extended, defined, asked), *_no_effect_faults(model, changed, changes, asked)])
+    return changed
+
+
+def _with_hidden_prior(statement: Statement, model: Model, mark: str) -> Iterator[Statement]:
+    """`x ~ prior` is a prior with a name of its own and a definition of x, so that it may also replace a value."""
+    if not isinstance(statement, Prior):
+        yield statement
+        return
+    hidden = {name: f"{name} (drawn){mark}" for name in statement.names}
+    axes = statement.axes or getattr(model.declared.get(statement.names[0]), "axes", ())
+    yield replace(statement, names=tuple(hidden.values()), axes=axes)
+    for name in statement.names:
+        yield Definition(name, Name(hidden[name], statement.place), axes, place=statement.place)
+
+
+def _with_changes(model: Model, written: Sequence[Definition], mark: str) -> Model:
     """On the right a name means its fitted value, but a definition's own name takes in the other changes."""
-    refuse(_name_faults(model, scenario))
-    model = replace(model, figures=())  # they inform the draws, which stay as they are
-    changes = {change.name: _for_all_labels(change, model.declared[change.name]) for change in scenario.changes}
+    changes = {change.name: _for_all_labels(change, model.declared[change.name]) for change in written}
     live = {name: name + CHANGED for name in changes if not isinstance(model.declared[name], Definition)}
     touched = [old for old in model.definitions if model.names_reached(Name(old.name)) & set(changes)]
-    fitted = {definition.name: definition.name + FITTED for definition in touched}
+    fitted = {definition.name: definition.name + mark for definition in touched}
 
-    definitions = [
-        replace(definition, value=rename(definition.value, live))
-        for definition in model.definitions
-        if definition.name not in changes
-    ]
+    definitions = [_renamed(definition, live) for definition in model.definitions if definition.name not in changes]
     for name, change in changes.items():
         old, names = model.declared[name], fitted
         assert not isinstance(old, Flow)
         if isinstance(old, Definition):
-            names = fitted | {name: f"{name} (formula){FITTED}"}
-            definitions.append(replace(old, name=names[name], value=rename(old.value, live)))
+            names = fitted | {name: f"{name} (formula){mark}"}
+            definitions.append(replace(_renamed(old, live), name=names[name]))
         axes = change.axes or (old.axes if len(set(old.axes)) == len(old.axes) else ())
-        definitions.append(replace(change, name=live.get(name, name), value=rename(change.value, names), axes=axes))
-    definitions += [
-        replace(definition, name=fitted[definition.name], value=rename(definition.value, fitted))
-        for definition in touched
-    ]
+        definitions.append(replace(_renamed(change, names), name=live.get(name, name), axes=axes))
+    definitions += [replace(_renamed(definition, fitted), name=fitted[definition.name]) for definition in touched]
+    return replace(
+        model,
+        population=None if model.population is None else rename(model.population, live),
+        initials=tuple(_renamed(initial, live) for initial in model.initials),
+        flows=tuple(_renamed(flow, live) for flow in model.flows),
+        events=tuple(_renamed(event, live) for event in model.events),
+        streams=tuple(_renamed(stream, live) for stream in model.streams),
+        priors=tuple(_renamed(prior, fitted) for prior in model.priors),
+        definitions=tuple(definitions),
+    )
 
-    priors = tuple(replace(prior, distribution=_call(prior.distribution, fitted)) for prior in model.priors)
-    changed = replace(_using(model, live), priors=priors, definitions=tuple(definitions))
-    try:
-        refuse(model_faults(changed))
-    except ModelError as error:
-        plain = re.sub(r" \((changed|fitted|formula)\)", "", str(error))
-        raise ModelError(f"The scenario '{scenario.name}' can't be run.\n{plain}") from None
-    refuse(_no_effect_faults(model, changed, scenario))
-    return changed
+
+def _renamed(statement: AnyStatement, names: Mapping[str, str]) -> AnyStatement:
+    return statement.rewritten(lambda expression: rename(expression, names))
 
 
 def _for_all_labels(change: Definition, old: Statement) -> Definition:
@@ -115,58 +125,50 @@ def _for_all_labels(change: Definition, old: Statement) -> Definition:
     return with_lines(unchanged, change) if isinstance(change.value, ByLabel) else change
 
 
-def _call(call: Call, names: Mapping[str, str]) -> Call:
-    renamed = rename(call, names)
-    assert isinstance(renamed, Call)
-    return renamed
-
-
-def _using(model: Model, names: Mapping[str, str]) -> Model:
-    """The model with these names replaced in its population, initial sizes, flows and streams."""
-
-    def maybe(expression: Expression | None) -> Expression | None:
-        return None if expression is None else rename(expression, names)
-
-    def in_flow(flow: Any) -> Any:
-        return replace(flow, **{field: rename(value, names) for field, value in flow.expressions().items()})
-
-    return replace(
-        model,
-        population=maybe(model.population),
-        initials=tuple(
-            replace(initial, value=maybe(initial.value), at=maybe(initial.at)) for initial in model.initials
-        ),
-        flows=tuple(map(in_flow, model.flows)),
-        events=tuple(map(in_flow, model.events)),
-        streams=tuple(replace(stream, likelihood=_call(stream.likelihood, names)) for stream in model.streams),
-    )
-
-
-def _names_in_use(model: Model) -> set[str]:
-    """The names that the epidemic or its streams depend on, other than through a prior."""
+def _names_in_use(model: Model, others: Sequence[Expression]) -> set[str]:
+    """The names that the epidemic, its streams or the `others` depend on, other than through a prior."""
     bare = replace(model, priors=(), definitions=())
-    return {name for expression in bare.expressions() for name in model.names_reached(expression)}
+    return {name for expression in (*bare.expressions(), *others) for name in model.names_reached(expression)}
 
 
-def _name_faults(model: Model, scenario: Scenario) -> Iterator[Fault]:
+def _name_faults(model: Model, definitions: Sequence[Definition]) -> Iterator[Fault]:
     seen = set()
-    known = [name for name, statement in model.declared.items() if not isinstance(statement, Flow)]
-    for change in scenario.changes:
-        name = change.name
+    for definition in definitions:
+        name = definition.name
         if name in seen:
-            yield Fault(change.place, f"'{name}' is changed twice. Join the two in one expression.")
-        elif name not in known:
-            hint = did_you_mean(name, known) or f" It has {listed(known, 20) or 'none'}."
-            if name in model.declared or name in model.compartments:
-                hint = f" '{name}' is a flow or a compartment: change something in its rate or its initial size."
-            yield Fault(change.place, f"The model has no parameter, definition or input '{name}'.{hint}")
+            yield Fault(definition.place, without_marks(f"'{name}' is changed twice. Join the two in one expression."))
+        elif isinstance(model.declared.get(name), Flow) or name in model.compartments:
+            fix = "change something in its rate or its initial size, or write its line anew"
+            yield _unknown(model, definition, f" '{name}' is a flow or a compartment: {fix}.")
+        elif name not in model.declared and Name(name) in names_in(definition.value):
+            yield _unknown(model, definition)
         seen.add(name)
 
 
-def _no_effect_faults(model: Model, changed: Model, scenario: Scenario) -> Iterator[Fault]:
+def _unknown(model: Model, definition: Definition, hint: str = "", more: str = "") -> Fault:
+    known = [name for name, x in model.declared.items() if not isinstance(x, Flow) and name == without_marks(name)]
+    hint = hint or did_you_mean(definition.name, known) or f" It has {listed(known, 20) or 'none'}."
+    return Fault(definition.place, f"The model has no parameter, definition or input '{definition.name}'{more}.{hint}")
+
+
+def _unused_faults(
+    model: Model, extended: Model, definitions: Sequence[Definition], asked: Collection[str]
+) -> Iterator[Fault]:
+    """A new name that nothing reads is most likely a misspelt old one."""
+    readers = [x.value for x in definitions if x.name in model.declared] + [x.distribution for x in extended.priors]
+    in_use = _names_in_use(extended, [*readers, *map(Name, asked)])
+    for definition in definitions:
+        if definition.name not in model.declared and definition.name not in in_use:
+            yield _unknown(model, definition, more=", and no flow, stream or question uses a new one")
+
+
+def _no_effect_faults(
+    model: Model, changed: Model, changes: Sequence[Definition], asked: Collection[str]
+) -> Iterator[Fault]:
     """A change that nothing reads would pass for a measure without effect."""
-    in_use, before, live = _names_in_use(changed), _names_in_use(model), live_names(changed)
-    for change in scenario.changes:
+    live, before = live_names(changed), _names_in_use(model, [])
+    in_use = _names_in_use(changed, [Name(live.get(name, name)) for name in asked])
+    for change in changes:
         name = change.name
         if live.get(name, name) in in_use:
             continue
@@ -180,4 +182,4 @@ def _no_effect_faults(model: Model, changed: Model, scenario: Scenario) -> Itera
             parts = [use.name for use in names_in(old.value)] if isinstance(old, Definition) else []
             parts = [part for part in dict.fromkeys(parts) if part in before and part in model.declared]
             cause = f"no flow or stream uses it. Change {listed(parts, word='or') or 'something that they use'}"
-        yield Fault(change.place, f"Changing '{name}' would have no effect: {cause} instead.")
+        yield Fault(change.place, without_marks(f"Changing '{name}' would have no effect: {cause} instead."))

@@ -31,6 +31,7 @@ _FORMS = {
     "dynamics": "dynamics binomial steps=4",
     "strata": "strata age, region",
     "labels": 'labels age = "young", "old"',
+    "title": 'title H "Hospital beds in use" in "beds"',
     "table": "table contacts[age, age]",
     "input": "input doses fill=zero",
     "stages": "stages E = 3",
@@ -137,20 +138,21 @@ def _code(row: str) -> tuple[str, int]:
     return "".join(parts), depth
 
 
-def read_text(path: Path) -> str:
-    """A model file's text, in whichever encoding an editor saved it."""
+def read_text(path: Path, what: str = "model") -> str:
+    """The text of a model or a scenario, in whichever encoding an editor saved it."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
         near = did_you_mean(path.name, (each.name for each in path.parent.glob("*.epi")))
-        raise EpivaneError(f"Can't read the model {path}: {error.strerror}.{near}") from None
+        raise EpivaneError(f"Can't read the {what} {path}: {error.strerror}.{near}") from None
     if len(raw) > MAX_BYTES:
-        raise ModelError(f"{path} is over {MAX_BYTES:,} bytes, the limit for a model. Give the model, then the data.")
+        fix = "Give the model, then the data." if what == "model" else "Is it the right file?"
+        raise ModelError(f"{path} is over {MAX_BYTES:,} bytes, the limit for a {what}. {fix}")
     try:
         text, _ = decode_text(raw)
     except UnicodeError:
         text = None
     if text is None or "\0" in text:
-        raise ModelError(f"{path} is not plain text. Give a model file, saved as text.")
+        raise ModelError(f"{path} is not plain text. Give a {what} file, saved as text.")
     return text

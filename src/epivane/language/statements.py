@@ -1,6 +1,8 @@
 """The statements of a model file."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from epivane.distributions.families import EXACT
 from epivane.errors import Place
@@ -11,6 +13,15 @@ from epivane.language.signatures import role_of
 @dataclass(frozen=True)
 class Statement:
     place: Place = field(default=Place(), compare=False, repr=False, kw_only=True)
+
+    def expressions(self) -> dict[str, Expression]:
+        """By the names of their fields."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, Expression)}
+
+    def rewritten(self, change: Callable[[Expression], Expression]) -> Self:
+        """With this change made to each of its expressions."""
+        changed: dict[str, Any] = {name: change(value) for name, value in self.expressions().items()}
+        return replace(self, **changed)
 
 
 @dataclass(frozen=True)
@@ -44,10 +55,6 @@ class Flow(Statement):
     def line(self) -> str:
         """As a model file has it."""
         return f"{self.name}: {self.ends} @ {text(self.rate)}"
-
-    def expressions(self) -> dict[str, Expression]:
-        """By the names of their fields."""
-        return {name: value for name, value in vars(self).items() if isinstance(value, Expression)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +138,15 @@ class TableName(Statement):
 class Labels(Statement):
     axis: str
     labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Title(Statement):
+    """What readers are shown in place of a name."""
+
+    name: str
+    title: str
+    unit: str = ""
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from epivane.errors import DataError, did_you_mean, listed, warning
-from epivane.readers.cleaning.date_window import WindowOverride
+from epivane.readers.cleaning.date_window import Window, WindowOverride
 from epivane.readers.cleaning.pipeline import SeriesBuilder
 from epivane.readers.columns.date_detection import holds_dates
 from epivane.readers.columns.decimal_years import decimal_year_reader
@@ -22,6 +23,8 @@ from epivane.readers.formats.wide import to_long_form
 from epivane.readers.options import PER_STREAM, DataOptions, flag_of
 from epivane.readers.parsing.text import as_text, clean, fold, plural, quoted
 from epivane.readers.series import Request, Series, day_text
+
+_MAX_LEFT_OUT = 120  # rows; no usual forecast is longer
 
 
 def load_series(sources: Any, options: DataOptions, requests: Sequence[Request] | None = None) -> dict[str, Series]:
@@ -99,6 +102,7 @@ class Loader:
         where: Mapping[str, Any] | None = None,
         override: WindowOverride | None = None,
         now: int | None = None,
+        drops_last: bool = True,
     ) -> dict[str, Series]:
         """The requested series, from the rows that --where keeps and that have the values in `where`."""
         if not self._sheets:
@@ -112,9 +116,21 @@ class Loader:
             name = match.request.name
             conditions = [condition for condition in self._conditions if fold(condition.stream) in ("", fold(name))]
             beside = [other for other in matches if other.layout is match.layout and other.request.kind != "input"]
-            series[name] = SeriesBuilder(match, conditions, chosen, override, beside, now).series()
+            series[name] = SeriesBuilder(match, conditions, chosen, override, beside, now, drops_last).series()
         _require_one_calendar(list(series.values()))
         return series
+
+    def left_out(self, requests: Sequence[Request], kept: Mapping[str, Series]) -> dict[str, Series]:
+        """Each stream's rows that follow those `kept`, if --to or --drop-last cut any, and they can be read."""
+        later, streams = {}, [replace(x, max_delay=0) for x in requests if x.name in kept]
+        with suppress(DataError):  # a fault in those rows may be why they were cut
+            if self.options.to or self.options.drop_last:
+                whole = self.series(streams, override=lambda _, cut: Window(cut.start), drops_last=False)
+                for name in (x.name for x in streams if x.kind != "input" and len(kept[x.name].last)):
+                    rows = np.flatnonzero(whole[name].first > kept[name].last[-1])[:_MAX_LEFT_OUT]
+                    if len(rows) and (whole[name].axes, whole[name].cadence) == (kept[name].axes, kept[name].cadence):
+                        later[name] = replace(whole[name].rows(rows), notes=(), warnings=())
+        return later
 
     def _match_columns(self, requests: Sequence[Request] | None, chosen: list[Condition]) -> list[ColumnMatch]:
         for condition in chosen:

@@ -53,6 +53,7 @@ def _repeats(model: Model) -> Iterator[Fault]:
     yield from _duplicates((stream.name, "observed", stream.place) for stream in model.observations)
     yield from _duplicates((stages.compartment, "given stages", stages.place) for stages in model.stages)
     yield from _duplicates((listing.axis, "given labels", listing.place) for listing in model.labels)
+    yield from _duplicates((title.name, "given a title", title.place) for title in model.titles)
     at_zero = (initial for initial in model.initials if initial.at is None)
     yield from _duplicates(
         (" ".join((initial.compartment, *initial.labels)), "given an initial size", initial.place)
@@ -93,6 +94,10 @@ def _undefined(model: Model, unparsed: frozenset[str]) -> Iterator[Fault]:
                 or f" Give it a prior, '{use.name} ~ ...', or a value, '{use.name} = ...'."
             )
         yield Fault(use.place, f"'{use.name}' is not defined.{hint}")
+    titled = {*known, *streams, *model.axes, "Rt", "growth_rate"}
+    for title in (title for title in model.titles if title.name not in titled | unparsed):
+        hint = did_you_mean(title.name, titled) or " Remove this title, or correct its name."
+        yield Fault(title.place, f"'{title.name}' is not in the model.{hint}")
     named = [(line.compartment, line.place) for group in (model.initials, model.stages) for line in group]
     for compartment, place in named + [(name, line.place) for line in model.own_strata for name in line.compartments]:
         if compartment not in model.compartments and compartment not in unparsed:

@@ -12,15 +12,19 @@ from epivane.compiler.problem import Problem
 from epivane.diagnostics.check import equations
 from epivane.diagnostics.checks.mixing import matrix_notes
 from epivane.diagnostics.estimates import estimate
-from epivane.errors import EpivaneError, listed
+from epivane.errors import EpivaneError, listed, warning_code
 from epivane.fitting.fit import Posterior
 from epivane.fitting.job import Job
 from epivane.fitting.verdict import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS
+from epivane.forecasting.queries import Queries
 from epivane.forecasting.true_values import TrueValues
 from epivane.language.expansion import lines_of
 from epivane.language.expressions import text
+from epivane.language.fixed_values import fixed_values
 from epivane.language.statements import Definition, Prior
+from epivane.language.titles import Titles
 from epivane.language.transmission import transmission
+from epivane.output.html.decision import Decision, decision_section
 from epivane.output.html.diagram import diagram_of
 from epivane.output.html.headlines import headlines
 from epivane.output.html.page import Cards, Page, Part, Points, Section, bullets, caveat_notice
@@ -31,6 +35,7 @@ from epivane.output.plots.parameters import parameter_chart
 from epivane.output.plots.plot_data import PlotData, fit_plot_data
 from epivane.output.plots.time_charts import time_chart
 from epivane.output.text.blocks import Document, Lines, Table, formatted, interval
+from epivane.output.text.changes import change_sentences, changes_blocks
 from epivane.output.text.phrases import day_words, span_words, withheld_sentences
 from epivane.output.text.summary import figure_table, finding_blocks
 from epivane.readers.parsing.text import plural
@@ -38,7 +43,7 @@ from epivane.readers.series import Series
 from epivane.units import DAYS_IN, USUAL_DAYS, days_to_forecast
 
 _MAX_ROWS, _MAX_PARAMETER_PANELS, _MAX_COMPARTMENT_PANELS = 200, 16, 12  # more make the page long and slow to build
-_MAX_CARDS = 4  # one row
+_MAX_CARDS, _MAX_ANSWERS = 4, 8  # one row, and two
 _LONGEST_TITLE = 70  # characters: about two lines
 _BRACKETS = "Ranges in brackets are 95% intervals: the model gives a 1 in 20 chance of a value outside them."
 _FORECAST_DAYS = {"month": 62, "quarter": 184, "year": 366}  # by default, so that whole rows are forecast
@@ -54,25 +59,41 @@ class ReportOptions:
     log: bool
     truth: TrueValues
     flags: Sequence[str]
+    queries: Queries = Queries()
+    decision: Decision | None = None
+    changes: Document | None = None
 
 
 def fit_page(posterior: Posterior, summary: Document, options: ReportOptions) -> Page:
-    problem, converged = posterior.problem, summary["converged"]
+    problem, converged, decision = posterior.problem, summary["converged"], options.decision
     plot_data, forecast_note = _report_data(posterior, options)
     days, results = plot_data.stop - problem.days, headlines(plot_data, summary)
     shown_elsewhere = fit_alerts(summary["caveat"], False)
     warnings = [*summary["warnings"], *(alert for alert in plot_data.alerts if alert not in shown_elsewhere)]
+    later = (
+        (text for text in decision.document["warnings"] if warning_code(text) != "not-converged") if decision else ()
+    )
+    warnings, is_sound = list(dict.fromkeys([*warnings, *later])), converged and not summary["doubts"]
+    answers = (
+        Cards(decision.cards()[:_MAX_ANSWERS], f"{decision.baseline_name}, {decision.period}") if decision else None
+    )
     title = "What the fit shows" if converged else "What the fit shows (not reliable)"
     opening: list[Part] = [
         *([] if converged else [not_converged_notice(summary, warnings)]),
         *caveat_notice(summary["caveat"]),
-        Cards([line.card for line in results if line.card and converged][:_MAX_CARDS]),
+        *([answers] if answers and is_sound else []),
+        Cards(
+            [line.card for line in results if line.card and converged][: _MAX_CARDS * (not (answers and answers.cards))]
+        ),
         Points([(line.lead, line.detail) for line in results], title),
         Lines([_BRACKETS] if results and not summary["doubts"] else []),
         *([reliability_notice(plot_data, summary, warnings)] if converged else []),
     ]
+    length = [] if options.queries.until else ["--days", str(int(days * DAYS_IN[problem.calendar.period]))]
     doubts = [f"Do not rely on this chart. {doubt['message']}" for doubt in summary["doubts"]]
     sections = [
+        *([decision_section(decision, options.log, doubts)] if decision else []),
+        *([_changes_section(options.changes)] if options.changes else []),
         *([_fit_section(plot_data, options.log, forecast_note, doubts)] if problem.streams else []),
         *([_figure_section(summary["figures"])] if problem.figures else []),
         _rt_section(plot_data, summary, doubts),
@@ -80,38 +101,42 @@ def fit_page(posterior: Posterior, summary: Document, options: ReportOptions) ->
         _model_section(plot_data, options.log),
         _data_section(problem, summary),
         _diagnostic_section(posterior, summary, warnings),
-        _repeat_section(posterior, ["--days", str(int(days * DAYS_IN[problem.calendar.period])), *options.flags]),
+        _repeat_section(posterior, [*length, *options.flags]),
     ]
-    return Page(options.title or _title(posterior.job), _subtitle(problem, days), opening, sections)
+    return Page(options.title or model_title(posterior.job), _subtitle(problem, days), opening, sections)
 
 
 def _report_data(posterior: Posterior, options: ReportOptions) -> tuple[PlotData, str]:
     """The series that the page shows, and a note if the default forecast had to be shortened or left out."""
 
     def computed(days: int) -> PlotData:
-        plot_data = fit_plot_data(posterior, days, options.truth, options.inputs)
+        plot_data = fit_plot_data(posterior, days, options.truth, options.inputs, options.queries)
         shown = ("stream", "compartment", "flow")
         plot_data.timelines([key for key in plot_data.axes if key[0] in shown or key == ("derived", "Rt")])
         return plot_data
 
     if options.days is not None:
         return computed(options.days), ""
-    problem = posterior.problem
-    cadences = {stream.series.cadence for stream in problem.observed if stream.series}
-    weeks = min(max(problem.days // 14, 1), 4)  # half the data, in one to four weeks
-    days = max(7 * weeks, *(_FORECAST_DAYS.get(cadence, 0) for cadence in cadences), 0)
-    days = days if problem.model.unit == "day" else max(days, days_to_forecast(USUAL_DAYS, problem.model.unit))
     try:
-        wanted = problem.calendar.covering(days)
-        if not options.inputs and 0 < (reach := problem.horizon(problem.days + wanted) - problem.days) < wanted:
-            days = int(reach * DAYS_IN[problem.calendar.period])
-            return computed(days), "The forecast ends early, because the model's inputs end."
-        return computed(days), ""
+        days, note = usual_days(posterior.problem, bool(options.inputs))
+        return computed(days), note
     except EpivaneError as error:
         return computed(0), f"There is no forecast. {error}"
 
 
-def _title(job: Job) -> str:
+def usual_days(problem: Problem, has_inputs: bool) -> tuple[int, str]:
+    """How far a page forecasts by default, and a note if that is cut short."""
+    cadences = {stream.series.cadence for stream in problem.observed if stream.series}
+    weeks = min(max(problem.days // 14, 1), 4)  # half the data, in one to four weeks
+    days = max(7 * weeks, *(_FORECAST_DAYS.get(cadence, 0) for cadence in cadences), 0)
+    days = days if problem.model.unit == "day" else max(days, days_to_forecast(USUAL_DAYS, problem.model.unit))
+    wanted = problem.calendar.covering(days)
+    if not has_inputs and 0 < (reach := problem.horizon(problem.days + wanted) - problem.days) < wanted:
+        return int(reach * DAYS_IN[problem.calendar.period]), "The forecast ends early, because the model's inputs end."
+    return days, ""
+
+
+def model_title(job: Job) -> str:
     """The comment that opens the model, cut at punctuation if it is long; otherwise the file's name."""
     comments = takewhile(lambda line: line.startswith("#"), job.text.strip().splitlines())
     words = " ".join(line.lstrip("# ") for line in comments)
@@ -128,6 +153,11 @@ def _subtitle(problem: Problem, days: int) -> str:
         return f"A model fitted to {plural(len(problem.figures), 'figure')}{ahead}."
     first = min(stream.rows.first[stream.observed_rows[0]] for stream in problem.observed)
     return f"A model fitted to data from {span_words(value(first, first=True), value(problem.days - 1))}{ahead}."
+
+
+def _changes_section(changes: Document) -> Section:
+    tables = [block for block in changes_blocks(changes) if isinstance(block, Table)]
+    return Section("What changed", [bullets([*change_sentences(changes), *changes["notes"]]), *tables])
 
 
 def _fit_section(plot_data: PlotData, log: bool, note: str, doubts: Sequence[str]) -> Section:
@@ -181,7 +211,8 @@ def _source(problem: Problem, element: str) -> str:
 
 
 def _parameter_section(posterior: Posterior, summary: Document, truth: TrueValues) -> Section:
-    rows = [[name, _source(posterior.problem, name), *interval(value)] for name, value in summary["parameters"].items()]
+    titled = Titles.read(summary).with_name
+    rows = [[titled(name), _source(posterior.problem, name), *interval(x)] for name, x in summary["parameters"].items()]
     if not rows:
         return Section("Parameters", [Lines(["All of this model's parameters change with time, so none is listed."])])
     table = Table(["", "prior or definition", "median", "95% interval"], rows, left=2)
@@ -204,7 +235,11 @@ def _model_section(plot_data: PlotData, log: bool) -> Section:
     words += "".join(f" Each compartment is split by {axis}." for axis in model.strata)
     words += "".join(f" {listed(x.compartments)}: split by {listed(x.axes)}." for x in model.own_strata)
     chart = time_chart(plot_data, "compartments", log=log, most=min(len(model.compartments), _MAX_COMPARTMENT_PANELS))
-    return Section("The model", [Lines([words]), diagram_of(model), equation_lines, chart])
+    rows = [[value.description, value.value] for value in fixed_values(model, plot_data.titles)]
+    fixed = Table(["", "value"], rows[:_MAX_ROWS], "Assumed, and not learned from the data", left=2)
+    named = (x for x in (*model.compartments, *model.declared) if x in plot_data.titles.by_name)
+    key = Table(["name", "meaning"], [[name, plot_data.titles.with_unit(name)] for name in named], left=2)
+    return Section("The model", [Lines([words]), diagram_of(model), equation_lines, key, fixed, chart])
 
 
 def _data_section(problem: Problem, summary: Document) -> Section:

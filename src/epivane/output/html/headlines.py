@@ -12,6 +12,7 @@ from epivane.compiler.streams import BoundStream
 from epivane.diagnostics.derived import peak_days
 from epivane.diagnostics.estimates import Estimate, elements, estimate
 from epivane.errors import listed
+from epivane.language.titles import Titles
 from epivane.language.transmission import transmission
 from epivane.output.html.page import Card
 from epivane.output.html.stream_forecast import StreamForecast
@@ -39,22 +40,28 @@ class Headline:
     card: Card | None = None
 
 
+def doubt_headline(summary: Document, more: str = "") -> Headline:
+    lead = f"This fit can't say whether the outbreak was growing on {day_words(summary['last_date'])}."
+    return Headline(lead, " ".join(doubt["message"] for doubt in summary["doubts"]) + more)
+
+
 def headlines(plot_data: PlotData, summary: Document) -> list[Headline]:
     if summary["doubts"]:
-        lead = f"This fit can't say whether the outbreak was growing on {day_words(summary['last_date'])}."
-        detail = " ".join(doubt["message"] for doubt in summary["doubts"])
         return [
-            Headline(
-                lead, f"{detail} So no trend, peak or forecast is stated. The Diagnostics section says what to do."
+            doubt_headline(
+                summary, " So no trend, peak or forecast is stated. The Diagnostics section says what to do."
             )
         ]
+    words = plot_data.titles.words
     problem, late = plot_data.problem, summary["late_reports"]
     streams = [stream for stream in problem.streams if not stream.family.is_joint]  # whose total is given
     streams = sorted(streams, key=lambda stream: not stream.is_observed.any())[:_MAX_STREAMS]
     return [
-        *_trend(plot_data, summary),
+        *trend(plot_data, summary),
         *(
-            Headline(f"The latest reports of {name} are incomplete.", late_report_sentence(name, late[name]))
+            Headline(
+                f"The latest reports of {words(name)} are incomplete.", late_report_sentence(words(name), late[name])
+            )
             for name in late
         ),
         *_peaks(problem, summary),
@@ -72,7 +79,7 @@ def _probably(chance: float) -> str:
     return "probably " if chance < _SURE else ""
 
 
-def _trend(plot_data: PlotData, summary: Document) -> Iterator[Headline]:
+def trend(plot_data: PlotData, summary: Document) -> Iterator[Headline]:
     problem, day = plot_data.problem, day_words(summary["last_date"])
     if "Rt" in summary["withheld"] and problem.model.flows:
         yield _trend_without_rt(summary)
@@ -84,8 +91,8 @@ def _trend(plot_data: PlotData, summary: Document) -> Iterator[Headline]:
         yield _group_trends(chances, len(rts), day)
     elif chances:
         ((name, chance),), now = chances.items(), as_shown(summary["now"])
-        certainty, trend = max(chance, 1 - chance), "growing" if chance > 0.5 else "shrinking"
-        lead = f"The outbreak was {_probably(certainty)}{trend} on {day}."
+        certainty, way = max(chance, 1 - chance), "growing" if chance > 0.5 else "shrinking"
+        lead = f"The outbreak was {_probably(certainty)}{way} on {day}."
         lead = lead if certainty >= _LIKELY else f"It is unclear whether the outbreak was growing on {day}."
         detail = f"Each infected person was infecting {about(now[name], unit=' others')}. The chance that this"
         detail += f" number (Rt) was above 1 is {chance_words(chance)}."
@@ -130,7 +137,7 @@ def _peaks(problem: Problem, summary: Document) -> Iterator[Headline]:
     flows = list(dict.fromkeys(map(problem.model.family_of, infections)))
     rts = [rt["median"] or 0 for name, rt in summary["now"].items() if name.partition("[")[0] == "Rt"]
     for name in flows[:2]:
-        what = f"new infections ({name})" if len(flows) > 1 else "new infections"
+        what = f"new infections ({Titles.of(problem.model).words(name)})" if len(flows) > 1 else "new infections"
         peak, chance = shown_peak(summary["peaks"][name]), summary["peaks"][name].get("later_higher")
         if peak["passed"] is None:
             continue
@@ -194,7 +201,9 @@ def _forecast(plot_data: PlotData, stream: BoundStream, incomplete: bool) -> Ite
     first, name = 0 if forecast.adds_up else -1, forecast.name
     when = forecast.period(first, -1)
     when = f"from {when}" if " to " in when else f"on {when}"
-    amount = about(total, forecast.people, " in total" if forecast.adds_up else "")
+    amount = about(
+        total, forecast.people, f" {plot_data.titles.unit(stream.name)}".rstrip() + " in total" * forecast.adds_up
+    )
     card = _card(f"Forecast of {name}, {forecast.period(first, -1, False)}", total, forecast.people)
     detail = "" if incomplete else _recent_data(forecast)
     if not (stream.is_count or forecast.is_cumulative) and len(forecast.rows) > 1:  # beds are planned for the worst day

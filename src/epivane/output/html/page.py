@@ -34,6 +34,7 @@ class Card:
 @dataclass(frozen=True)
 class Cards:
     cards: Sequence[Card]
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,14 @@ class Points:
     title: str = ""
 
 
-Part = Table | Lines | Chart | Notice | Cards | Points | Diagram
+@dataclass(frozen=True)
+class Columns:
+    """Lists side by side."""
+
+    columns: Sequence[Points]
+
+
+Part = Table | Lines | Chart | Notice | Cards | Points | Diagram | Columns
 
 
 def bullets(sentences: Sequence[str], title: str = "") -> Points:
@@ -69,6 +77,7 @@ class Page:
     subtitle: str
     opening: Sequence[Part]
     sections: Sequence[Section]
+    brief_size: float | None = None  # of the type, in points, on a page that must print on one sheet
 
     def html(self) -> str:
         return printable(_template().render(page=self, version=__version__))

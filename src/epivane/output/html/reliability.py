@@ -20,13 +20,16 @@ def not_converged_notice(summary: Document, warnings: list[str]) -> Notice:
 def reliability_notice(plot_data: PlotData, summary: Document, warnings: list[str]) -> Notice:
     """How far to trust a fit that converged."""
     inside, count = _coverage(plot_data)
-    findings = list(dict.fromkeys(map(plain_finding, summary["findings"])))
+    words = plot_data.titles.words
+    findings = list(dict.fromkeys(plain_finding(finding, words) for finding in summary["findings"]))
     if len(findings) > _MAX_FINDINGS:
         findings[_MAX_FINDINGS - 1 :] = [f"See Diagnostics for {len(findings) - _MAX_FINDINGS + 1} more cautions."]
     stated = [doubt["message"] for doubt in summary["doubts"]]  # in place of the headlines
     cautions = [text for text in dict.fromkeys([*map(plain_warning, warnings), *findings]) if text not in stated]
     outside = [name for name, figure in summary["figures"].items() if figure["outside"]]
-    cautions += [f"The figure given for {name} lies outside the model's 95% interval for it." for name in outside]
+    cautions += [
+        f"The figure given for {words(name)} lies outside the model's 95% interval for it." for name in outside
+    ]
     # Three binomial standard deviations more than the one in twenty that should lie outside.
     poor_coverage = count - inside > 0.05 * count + 3 * np.sqrt(0.0475 * count) + 0.5
     checks = "The computation passed its checks."

@@ -11,6 +11,7 @@ from epivane.compiler.problem import Problem
 from epivane.compiler.streams import BoundStream
 from epivane.diagnostics.estimates import Estimate, elements, estimate
 from epivane.language.expressions import Call
+from epivane.language.titles import Titles
 from epivane.output.plots.plot_data import PlotData
 from epivane.output.text.blocks import Table
 from epivane.output.text.phrases import (
@@ -56,7 +57,7 @@ class StreamForecast:
 
     @property
     def name(self) -> str:
-        name = f"the running total of {self.stream.name}" if self.is_cumulative else self.stream.name
+        name = "the running total of " * self.is_cumulative + Titles.of(self.problem.model).words(self.stream.name)
         return f"{name} in all groups" if self.stream.axes else name
 
     def estimate(self, draws: np.ndarray) -> Estimate:
@@ -82,5 +83,7 @@ def forecast_table(plot_data: PlotData) -> Table:
         for element, draws in elements(problem, stream.name, stream.axes, forecast.draws):
             for part in parts if forecast.adds_up else (part[-1:] for part in parts):
                 median, ends = rounded(forecast.estimate(draws[part].sum(0)), forecast.people)
-                rows.append([element, forecast.period(part[0], part[-1]), median, ends or median])
+                rows.append(
+                    [plot_data.titles.with_unit(element), forecast.period(part[0], part[-1]), median, ends or median]
+                )
     return Table(["", "period", "median", "95% interval"], rows, "The forecast in numbers", left=2)

@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from epivane.fitting.fit import Posterior
-from epivane.fitting.model_draws import ModelDraws
+from epivane.forecasting.document import forecast_document
 from epivane.forecasting.scenario_runs import ScenarioRuns
 from epivane.forecasting.true_values import read_truth
 from epivane.output.plots.chart import MAX_PANELS, Chart
+from epivane.output.plots.decisions import averted_chart, sweep_chart
 from epivane.output.plots.parameters import parameter_chart
 from epivane.output.plots.plot_data import fit_plot_data, prior_plot_data, scenario_plot_data
-from epivane.output.plots.request import TIME_KINDS, PlotRequest, days_ahead
+from epivane.output.plots.request import DECISION_KINDS, TIME_KINDS, PlotRequest, days_ahead
 from epivane.output.plots.time_charts import time_chart
 
 
 def fit_chart(posterior: Posterior, request: PlotRequest) -> Chart:
-
     truth = read_truth(posterior.problem, request.truth)
     if request.kind in TIME_KINDS:
         plot_data = fit_plot_data(posterior, days_ahead(request.days) or 0, truth)
@@ -26,10 +26,13 @@ def fit_chart(posterior: Posterior, request: PlotRequest) -> Chart:
     return parameter_chart(posterior, request.kind, request.show, request.log, truth)
 
 
-def scenario_chart(scenario_runs: ScenarioRuns, model_draws: ModelDraws | None, request: PlotRequest) -> Chart:
-
+def scenario_chart(scenario_runs: ScenarioRuns, _: object, request: PlotRequest) -> Chart:
     request.refuse("days")
-    plot_data = scenario_plot_data(scenario_runs, model_draws, read_truth(scenario_runs.problem, request.truth))
+    if request.kind in DECISION_KINDS:
+        request.refuse("show", "log", "truth")
+        document = forecast_document(scenario_runs, paths=False)
+        return averted_chart(document) if request.kind == "averted" else sweep_chart(document)
+    plot_data = scenario_plot_data(scenario_runs, read_truth(scenario_runs.problem, request.truth))
     return time_chart(plot_data, request.kind, request.show, request.log)
 
 

@@ -16,6 +16,7 @@ from epivane.fitting.fit import Posterior
 from epivane.fitting.model_draws import from_prior
 from epivane.forecasting.true_values import TrueValues
 from epivane.language.kinds import Kinds
+from epivane.language.titles import Titles
 from epivane.output.plots import style
 from epivane.output.plots.chart import MAX_PANELS, Chart, Panel, fit_alerts
 from epivane.output.plots.selection import at_most, select
@@ -42,6 +43,7 @@ class Quantity:
     calendar: Calendar | None
     truth: float | None
     log: bool
+    title: str
 
     def on_axis(self, values: Any) -> Any:
         """Where values lie on this quantity's axis."""
@@ -74,12 +76,12 @@ def parameter_chart(
     chart = partial(Chart, notes=[_CAPTIONS[kind], note, scale], alerts=alerts, small=True)
     if kind == "parameters":
         priors = _prior_draws(posterior, {quantity.name for quantity in shown})
-        panels = [Panel(scalar.element, partial(_densities, scalar, priors[scalar.element])) for scalar in shown]
+        panels = [Panel(scalar.title, partial(_densities, scalar, priors[scalar.element])) for scalar in shown]
         return chart("Parameters before and after the data", panels)
     if kind == "pairs":
         return chart("Pairs of parameters", _pairs(posterior, shown), columns=len(shown) - 1)
     draw = _trace if kind == "traces" else _ranks
-    panels = [Panel(quantity.element, partial(draw, quantity, posterior.chains)) for quantity in shown]
+    panels = [Panel(quantity.title, partial(draw, quantity, posterior.chains)) for quantity in shown]
     return chart(kind.capitalize(), panels)
 
 
@@ -87,11 +89,13 @@ def _choose_quantities(
     posterior: Posterior, kind: str, names: Sequence[str], log: bool, truth: TrueValues, most: int
 ) -> tuple[list[Quantity], str]:
     problem, by_element, groups = posterior.problem, {}, dict[str, list[str]]()
-    kinds = Kinds(problem.model)
+    kinds, titled = Kinds(problem.model), Titles.of(problem.model).with_unit
     for name, element, draws in parameter_draws(posterior):
         calendar = problem.calendar.clock if kinds.is_date(name) else None
         logged = log and calendar is None and bool(draws.min() > 0)
-        by_element[element] = Quantity(name, element, draws, calendar, truth.values.get(element), logged)
+        by_element[element] = Quantity(
+            name, element, draws, calendar, truth.values.get(element), logged, titled(element)
+        )
         groups.setdefault(name, []).append(element)
     if names:
         groups = select(names, groups, "parameter")
@@ -194,5 +198,5 @@ def _pair(across: Quantity, up: Quantity, diverged: np.ndarray, left: bool, bott
         axes.plot(across.on_axis(across.truth), up.on_axis(up.truth), "D", color=style.INK, markersize=5, label="Truth")
     across.set_ticks(axes, "x")
     up.set_ticks(axes, "y")
-    axes.set(xlabel=across.element if bottom else "", ylabel=up.element if left else "")
+    axes.set(xlabel=across.title if bottom else "", ylabel=up.title if left else "")
     axes.tick_params(labelleft=left, labelbottom=bottom)

@@ -15,9 +15,12 @@ from epivane.fitting.fit import Posterior
 from epivane.fitting.model_draws import ModelDraws, from_prior
 from epivane.forecasting.change_points import change_times
 from epivane.forecasting.forecast import forecast_fit
-from epivane.forecasting.scenario_runs import Queries, ScenarioRuns
+from epivane.forecasting.queries import Queries
+from epivane.forecasting.scenario_runs import ScenarioRuns
 from epivane.forecasting.series_draws import SeriesDraws, SeriesId, project, series_ids
+from epivane.forecasting.thresholds import Threshold
 from epivane.forecasting.true_values import TrueValues
+from epivane.language.titles import Titles
 from epivane.output.plots.chart import fit_alerts
 from epivane.readers.series import Series
 
@@ -53,6 +56,9 @@ class PlotData:
     model_draws: ModelDraws | None  # the draws behind the runs; None for an ensemble of fits
     alerts: list[str]  # `run` adds to these if it loses draws
     truth: TrueValues
+    titles: Titles
+    left_out: Mapping[str, Series] = field(default_factory=dict)  # the streams' rows after those that were fitted
+    limits: Mapping[Threshold, str] = field(default_factory=dict)  # the levels that questions ask about, with names
     _cache: dict[SeriesId, Timeline] = field(default_factory=dict)
 
     @property
@@ -109,18 +115,22 @@ def enough_draws(problem: Problem, days: int) -> int:
 
 
 def fit_plot_data(
-    posterior: Posterior, days: int, truth: TrueValues, inputs: Mapping[str, Series] | None = None
+    posterior: Posterior,
+    days: int,
+    truth: TrueValues,
+    inputs: Mapping[str, Series] | None = None,
+    asked: Queries = Queries(),  # noqa: B008
 ) -> PlotData:
     """A fit, and its forecast for `days`. Streams take the draws that `forecast` takes, so that their numbers agree."""
     problem, alerts = posterior.problem, fit_alerts(posterior.job.caveat, posterior.result.converged)
-    initial_alerts, stop = len(alerts), problem.days + problem.calendar.covering(days, problem.days)
+    initial_alerts, stop = len(alerts), asked.stop(problem.calendar, days, problem.days)
     band_draws = min(enough_draws(problem, stop), posterior.model_draws.count)
 
     def run(wanted: Sequence[SeriesId]) -> Runs:
         forecasts: dict[SeriesId, SeriesDraws] = {}
         for streams in (True, False):
             if days and (keys := [key for key in wanted if (key[0] == "stream") == streams]):
-                queries = Queries(draws=None if streams else band_draws, wanted=keys)
+                queries = replace(asked.baseline_only, questions=(), draws=None if streams else band_draws, wanted=keys)
                 scenario_runs = forecast_fit(posterior, days, queries, inputs, peaks=False)
                 if len(alerts) == initial_alerts:  # later runs would repeat the same warnings
                     alerts.extend(
@@ -131,7 +141,8 @@ def fit_plot_data(
                 forecasts |= scenario_runs.baseline.series
         return {"": forecasts} if days else {}
 
-    return PlotData(problem, stop, "fit", series_ids(problem), run, posterior.model_draws, alerts, truth)
+    shown = alerts, truth, Titles.of(problem.model), posterior.job.left_out
+    return PlotData(problem, stop, "fit", series_ids(problem), run, posterior.model_draws, *shown)
 
 
 def prior_plot_data(posterior: Posterior, truth: TrueValues) -> PlotData:
@@ -142,11 +153,11 @@ def prior_plot_data(posterior: Posterior, truth: TrueValues) -> PlotData:
     def run(wanted: Sequence[SeriesId]) -> Runs:
         return {"": project(model_draws, 0, problem.days, wanted)}
 
-    alerts = fit_alerts(posterior.job.caveat)
-    return PlotData(problem, problem.days, "priors", series_ids(problem), run, model_draws, alerts, truth)
+    shown = fit_alerts(posterior.job.caveat), truth, Titles.of(problem.model)
+    return PlotData(problem, problem.days, "priors", series_ids(problem), run, model_draws, *shown)
 
 
-def scenario_plot_data(scenario_runs: ScenarioRuns, model_draws: ModelDraws | None, truth: TrueValues) -> PlotData:
+def scenario_plot_data(scenario_runs: ScenarioRuns, truth: TrueValues) -> PlotData:
     """A forecast or a simulation, from the same draws as its tables."""
     runs, problem = {run.name: run.series for run in scenario_runs.scenarios}, scenario_runs.problem
     axes = {
@@ -161,4 +172,6 @@ def scenario_plot_data(scenario_runs: ScenarioRuns, model_draws: ModelDraws | No
         alerts.append(f"{lost:,} of {scenario_runs.count:,} draws are left out: a rate or size became undefined.")
     elif "invalid-draws" in map(warning_code, scenario_runs.warnings):
         alerts.append("Some fits' draws are left out: a rate or size became undefined.")
-    return PlotData(problem, scenario_runs.stop, source, axes, lambda _: runs, model_draws, alerts, truth)
+    limits = {answer.threshold: answer.name for answer in scenario_runs.baseline.answers[::-1] if answer.threshold}
+    shown = alerts, truth, scenario_runs.titles, scenario_runs.job.left_out, limits
+    return PlotData(problem, scenario_runs.stop, source, axes, lambda _: runs, scenario_runs.model_draws, *shown)

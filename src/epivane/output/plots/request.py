@@ -9,6 +9,8 @@ from epivane.errors import EpivaneError, did_you_mean, listed
 
 # The first of each is the default.
 TIME_KINDS = ("streams", "compartments", "flows", "rt", "trajectories")
+DECISION_KINDS = ("averted", "sweep")
+PROJECTION_KINDS = (*TIME_KINDS, *DECISION_KINDS)
 FIT_KINDS = (*TIME_KINDS, "prior-predictive", "parameters", "pairs", "traces", "ranks")
 TRACK_KINDS = ("projections", "peaks", "rt", "parameters")
 PLACE_KINDS = ("streams", "rt")

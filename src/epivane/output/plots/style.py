@@ -12,6 +12,7 @@ import numpy as np
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2)))
+MARKERS = "osD^v"
 INK, GREY, FAINT = "#1c2430", "#5f6b7a", "#e4e8ed"
 BAND_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 TEXT_SIZE = 9
@@ -62,6 +63,17 @@ def points(axes: Any, x: np.ndarray, values: np.ndarray, label: str = "Data") ->
     axes.plot(x, values, "o", color=INK, markersize=size, markeredgewidth=0, label=label, zorder=4)
 
 
+def hollow_points(axes: Any, x: np.ndarray, values: np.ndarray) -> None:
+    look = {"markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 0.9, "markersize": 4}
+    axes.plot(x, values, "o", color=INK, label="Data left out of the fit", zorder=4, **look)
+
+
+def intervals(axes: Any, rows: np.ndarray, ends: np.ndarray, index: int = 0, label: str | None = None) -> None:
+    """Horizontal lines, each with a point. `ends` has a row for the medians, the lower ends and the upper ends."""
+    axes.hlines(rows, ends[1], ends[2], colour(index), linewidth=1.5)
+    axes.plot(ends[0], rows, MARKERS[index % len(MARKERS)], color=colour(index), markersize=4.5, label=label)
+
+
 def censored(axes: Any, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
     """Mark values known only as a range. A range with no upper end is an arrowhead at its lower end."""
     is_range, low = lower < upper, np.where(np.isinf(lower), np.minimum(upper, 0), lower)
@@ -78,6 +90,13 @@ def truth(axes: Any, x: np.ndarray, values: np.ndarray) -> None:
 
 def threshold(axes: Any, value: float = 1.0) -> None:
     axes.axhline(value, color=INK, linewidth=0.9, zorder=1.5)
+
+
+def limit(axes: Any, value: float, name: str) -> None:
+    """The level that a question asks about."""
+    label = f"{name}: {tick_text(value)}" if name else f"Threshold: {tick_text(value)}"
+    axes.axhline(value, color=INK, linewidth=1.1, linestyle=(0, (6, 2)), zorder=3, label=label)
+    axes.update_datalim([(axes.dataLim.x0, value)])
 
 
 def time_axis(axes: Any, dated: bool, which: str = "x", unit: str = "day") -> None:
@@ -144,6 +163,16 @@ def value_axis(axes: Any, log: bool = False, from_zero: bool = True, linear_belo
             axes.set_ylim(0, high * 1.06 if high > 0 else 1)
     largest = 0 if log else max(map(abs, axes.get_ylim()))
     axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick_text(value, largest)))
+
+
+def number_axis(axes: Any, label: str = "") -> None:
+    """An x axis of numbers, beside a `category_axis`."""
+    from matplotlib import ticker
+
+    largest = max(map(abs, axes.get_xlim()))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(max(2, int(_inches(axes, "x") / 0.9)), steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick_text(value, largest)))
+    axes.set_xlabel(label)
 
 
 def tick_text(value: float, largest: float = 0) -> str:

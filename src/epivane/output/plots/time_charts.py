@@ -32,10 +32,35 @@ def time_chart(
     plot_data: PlotData, kind: str, names: Sequence[str] = (), log: bool = False, most: int = MAX_PANELS
 ) -> Chart:
     selected, note = _choose_series(plot_data, kind, names, most)
+    if kind == "streams" and not names:
+        selected = list(dict.fromkeys([*asked_series(plot_data), *selected]))[: max(most, len(selected))]
+    return series_chart(plot_data, selected, kind, log, bool(names), note)
+
+
+def asked_series(plot_data: PlotData) -> list[PanelSeries]:
+    """The series that questions compare with a threshold."""
+    ids = {key[1]: key for key in sorted(plot_data.axes, key=lambda key: key[0] != "stream") if key[0] != "expected"}
+    chosen: list[PanelSeries] = []
+    for limit in (limit for limit in list(plot_data.limits)[::-1] if limit.name in ids):
+        axes = plot_data.axes[key := ids[limit.name]]
+        elements = element_names(limit.name, (plot_data.problem.labels[axis] for axis in axes))
+        by_label = (PanelSeries(key, element, i) for i, element in enumerate(elements))
+        chosen += [PanelSeries(key, limit.name, None)] if limit.is_total and axes else by_label
+    return list(dict.fromkeys(chosen))
+
+
+def series_chart(
+    plot_data: PlotData,
+    selected: Sequence[PanelSeries],
+    kind: str = "streams",
+    log: bool = False,
+    chosen: bool = False,
+    note: str = "",
+) -> Chart:
     wanted, single = list(dict.fromkeys(shown.id for shown in selected)), kind == "trajectories"
     timelines = plot_data.single_draws(wanted, _TRAJECTORIES) if single else plot_data.timelines(wanted)
     draw = partial(draw_series, plot_data, timelines, log, single)
-    panels = [Panel(_title(plot_data.problem, shown), partial(draw, shown)) for shown in selected]
+    panels = [Panel(_title(plot_data, shown), partial(draw, shown)) for shown in selected]
     compared = len(timelines[wanted[0]].runs) > 1
     if single:
         caption = "Each line is one possible course of the outbreak."
@@ -47,7 +72,7 @@ def time_chart(
         caption += " The bands include the random variation in reported numbers."
     if any(timeline.late for timeline in timelines.values()):
         caption += " The latest data are incomplete, and the estimate adds the reports that are still to come."
-    heading = "Scenarios" if compared else "Single trajectories" if single else _heading(plot_data, kind, bool(names))
+    heading = "Scenarios" if compared else "Single trajectories" if single else _heading(plot_data, kind, chosen)
     scale = "The scale is logarithmic." if log else ""
     return Chart(heading, panels, [caption, note, scale], tuple(plot_data.alerts))
 
@@ -60,18 +85,15 @@ def _heading(plot_data: PlotData, kind: str, chosen: bool) -> str:
     return "Fit and forecast" if plot_data.is_forecast else "The data and the fit" if kind == "streams" else "Estimates"
 
 
-def _title(problem: Problem, shown: PanelSeries) -> str:
-    kind, name = shown.id
+def _title(plot_data: PlotData, shown: PanelSeries) -> str:
+    (kind, name), problem, words = shown.id, plot_data.problem, plot_data.titles.words(shown.element)
+    groups = ", all groups" if shown.column is None else ""
     if kind == "stream" and (stream := stream_named(problem, name)).is_count:
         cadence = stream.series.cadence if stream.series else problem.calendar.period
         if stream.series and stream.series.counted_in != "day":
-            return f"{shown.element}, {f'a {stream.series.counted_in}' if cadence == 'day' else _PERIODS['uneven']}"
-        return f"{shown.element}, {_PERIODS[cadence]}"
-    return (
-        shown.element
-        + (f", a {problem.calendar.period}" if kind == "flow" else "")
-        + (", all groups" if shown.column is None else "")
-    )
+            return f"{words}, {f'a {stream.series.counted_in}' if cadence == 'day' else _PERIODS['uneven']}{groups}"
+        return f"{words}, {_PERIODS[cadence]}{groups}"
+    return words + (f", a {problem.calendar.period}" if kind == "flow" else "") + groups
 
 
 def _choose_series(plot_data: PlotData, kind: str, names: Sequence[str], most: int) -> tuple[list[PanelSeries], str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from epivane.compiler.labels import arranged
 from epivane.compiler.problem import Problem
 from epivane.compiler.streams import BoundStream
 from epivane.diagnostics.estimates import quantiles
@@ -21,7 +22,7 @@ _TALL_BAND, _TALL_RATIO = 10, 4
 _Segment = tuple[np.ndarray, np.ndarray, int, str]  # days; (levels or draws, days); colour index; legend label
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class PanelSeries:
     """What one panel shows: one label of a series, or its total over the labels if `column` is None."""
 
@@ -56,6 +57,12 @@ def draw_series(
     if kind == "stream" and len(observed := _draw_data(axes, plot_data, shown)):
         visible, positive = [*visible, *observed], bool(observed.min() >= 0)
         first = min(first, int(stream_named(problem, name).rows.last[0]))
+    if kind == "stream":
+        visible += _draw_left_out(axes, plot_data, shown)
+    for limit, question in plot_data.limits.items():
+        if limit.name == name and (limit.is_total == (shown.column is None) or not plot_data.axes[shown.id]):
+            style.limit(axes, limit.value, legend_label(question))
+            visible.append(limit.value)
     if shown.element in plot_data.truth.series:
         days, values = plot_data.truth.series[shown.element]
         within = (days > at(-1)) & (days < at(plot_data.stop))
@@ -68,7 +75,10 @@ def draw_series(
     people = kind in ("compartment", "flow", "stream") and top > _COUNT_SCALE
     _value_axis(axes, top, log, positive, 1 if people else 0.01 if name == "Rt" else None)
     margin = 0.015 * (plot_data.stop - first) + 0.3
-    axes.set_xlim(at(first - margin), at(plot_data.stop - 1 + margin))
+    axes.set_xlim(
+        at(first - margin), max(at(plot_data.stop - 1 + margin), axes.dataLim.x1 + margin * (kind == "stream"))
+    )
+    axes.set_ylabel(plot_data.titles.unit(name))
     _mark_dates(axes, plot_data, shown)
     style.time_axis(axes, problem.calendar.dated, unit=problem.model.unit)
 
@@ -99,7 +109,7 @@ def _draw_segment(axes: Any, segment: _Segment, single: bool, compared: bool) ->
     if single:
         axes.plot(x, values.T, linewidth=0.8, alpha=0.45, **line)[0].set_label(label)
     elif compared:
-        axes.fill_between(x, values[0], values[-1], color=style.colour(index), alpha=0.13, linewidth=0)
+        axes.fill_between(x, values[0], values[-1], color=style.colour(index), alpha=0.09, linewidth=0)
         axes.plot(x, values[2], linewidth=1.7, label=label, **line)
     else:
         style.bands(axes, x, values, style.colour(index), label)
@@ -115,6 +125,19 @@ def _draw_data(axes: Any, plot_data: PlotData, shown: PanelSeries) -> np.ndarray
         style.points(axes, x[exact], lower[exact])
     style.censored(axes, x, lower, upper)
     return lower[exact]
+
+
+def _draw_left_out(axes: Any, plot_data: PlotData, shown: PanelSeries) -> list[float]:
+    """Draw the rows after the fitted ones, as far as the forecast or a little past the fit, and return their values."""
+    problem, series = plot_data.problem, plot_data.left_out.get(shown.id[1])
+    if series is None or series.dated != problem.calendar.dated:
+        return []
+    days = problem.calendar.periods_to(series.last)
+    values = shown.select(arranged(series.values, series.axes, problem.labels)[..., None])[:, 0]
+    kept = (days < max(plot_data.stop, 1.25 * problem.days)) & ~np.isnan(values)
+    if kept.any():
+        style.hollow_points(axes, problem.calendar.on_axis(days[kept]), values[kept])
+    return values[kept].tolist()
 
 
 def _value_axis(axes: Any, top: float, log: bool, positive: bool, linear_below: float | None) -> None:

@@ -4,6 +4,9 @@ import datetime as dt
 
 from epivane.output.text.blocks import Document, interval, number, share
 
+_PEOPLE = 50  # an answer that may be larger is given in whole numbers
+_UNLIKELY = 0.05  # with a lower chance, too few draws have a date to give one
+
 
 def day_label(day: str | int) -> str:
     """An ISO date as it is, and 'day 30' or 'month 30' for a period's number."""
@@ -59,6 +62,26 @@ def about(estimate: Document, people: bool = False, unit: str = "") -> str:
 
 def chance_words(chance: float) -> str:
     return share(chance).replace("<", "under ").replace(">", "over ")
+
+
+def answer_words(answer: Document, unit: str = "") -> tuple[str, str]:
+    """A question's answer, and a sentence on how uncertain it is."""
+    chance = answer.get("probability")
+    if answer["kind"] == "probability":
+        return "unknown" if chance is None else chance_words(chance), ""
+    if answer["kind"] == "number":
+        median, ends = rounded(answer, people=(answer["upper"] or 0) > _PEOPLE)
+        return f"{median} {unit}".strip(), f"95% interval: {ends}." if ends else ""
+    if chance is None or chance < _UNLIKELY:
+        return "unknown" if chance is None else "not expected", f"The chance is {chance_words(chance or 0)}." * (
+            chance is not None
+        )
+    span = f"95% interval: {span_words(answer['lower'], answer['upper'], False)}." * (
+        answer["lower"] != answer["upper"]
+    )
+    return day_words(answer["median"], False), f"If it happens; the chance is {chance_words(chance)}. " * (
+        chance < 1
+    ) + span
 
 
 def withheld_sentences(withheld: Document) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from epivane.language.titles import Titles
 from epivane.output.text.blocks import Block, Document, Lines, Table, as_shown, formatted, interval, number, share
 from epivane.output.text.phrases import day_label, late_report_sentence, withheld_sentences
 from epivane.units import ADJECTIVE
@@ -14,26 +15,31 @@ _TRENDS = ("Rt", "growth_rate", "doubling_time")
 
 
 def summary_blocks(summary: Document) -> list[Block]:
+    titles = Titles.read(summary)
+
+    def titled(by_name: Document) -> Document:
+        return {titles.with_name(name): value for name, value in by_name.items()}
+
     parameters = [
         [name, *interval(estimate), formatted(estimate["ess_bulk"], ",.0f"), formatted(estimate["r_hat"], ".3f")]
-        for name, estimate in summary["parameters"].items()
+        for name, estimate in titled(summary["parameters"]).items()
     ]
     now, doubts = summary["now"], [doubt["message"] for doubt in summary["doubts"]]
-    peaks: Block = peak_table(summary["peaks"], summary["peaks_sought_to"], summary["time"]["period"])
+    peaks: Block = peak_table(titled(summary["peaks"]), summary["peaks_sought_to"], summary["time"]["period"])
     if doubts:
         now = {name: estimate for name, estimate in as_shown(now).items() if name.partition("[")[0] not in _TRENDS}
         advice = "So Rt, the growth rate and the peaks are left out; --json has them. Follow the finding or warning."
         peaks = Lines([*doubts, advice], "This fit can't say whether the outbreak is growing")
-    latest = _latest_rows(now, summary["time"]["unit"])
+    latest = _latest_rows(titled(now), summary["time"]["unit"])
     return [
         Lines([summary["caveat"]]),
         Table(["", "median", "95% interval", "ESS", "R-hat"], parameters),
-        figure_table(summary["figures"]),
+        figure_table(titled(summary["figures"])),
         Table(["", "median", "95% interval"], latest, f"On {day_label(summary['last_date'])}"),
         Lines(withheld_sentences(summary["withheld"])),
-        Lines([late_report_sentence(name, late) for name, late in summary["late_reports"].items()]),
+        Lines([late_report_sentence(titles.words(name), late) for name, late in summary["late_reports"].items()]),
         peaks,
-        path_table(summary.get("paths", {}), summary["time"]["period"]),
+        path_table(titled(summary.get("paths", {})), summary["time"]["period"]),
         *finding_blocks(summary["findings"]),
         Lines([*summary["sampler"]["story"], summary["verdict"]]),
     ]
@@ -115,8 +121,11 @@ def path_table(paths: Document, period: str) -> Table:
 
 
 def check_blocks(check: Document) -> list[Block]:
-    priors = [[name, estimate["prior"], *interval(estimate)] for name, estimate in check["priors"].items()]
-    priors += [[f"{name} at the start", "", *interval(estimate)] for name, estimate in check["at_start"].items()]
+    titled = Titles.read(check).with_name
+    priors = [[titled(name), estimate["prior"], *interval(estimate)] for name, estimate in check["priors"].items()]
+    priors += [
+        [f"{titled(name)} at the start", "", *interval(estimate)] for name, estimate in check["at_start"].items()
+    ]
     return [
         Lines(
             check["equations"],

@@ -36,13 +36,14 @@ class SeriesBuilder:
         override: WindowOverride | None = None,
         streams: Sequence[ColumnMatch] = (),
         now: int | None = None,
+        drops_last: bool = True,
     ) -> None:
         self.match, self.options, self.selector = match, match.layout.options, match.layout.selector
         self.name, self.groups = match.request.name, (conditions, where, list(match.conditions))
         self.timeline = self.selector.timeline(match.counted or match.layout.dates).for_model(match.request.unit)
         self.window = Window.of(self.options, self.name, self.timeline)
         self.window = override(self.name, self.window) if override else self.window
-        self.kind, self.streams = match.request.kind, streams
+        self.kind, self.streams, self.drops_last = match.request.kind, streams, drops_last
         self.is_sum = self.kind == "count" or match.request.spread
         cumulative = self._setting("cumulative", self.kind != "input") is not None
         self.is_total = not match.counted and (self.selector.sheet.country is not None or cumulative)
@@ -142,7 +143,7 @@ class SeriesBuilder:
         series = self._with_warnings(series)
         if self.period in ("week", *CALENDAR_UNITS) and series.cadence == "day":
             series = periods.coarsened(series, self.period, self.options.weeks, self.is_sum)
-        dropped = self._setting("drop_last", self.kind != "input")
+        dropped = self._setting("drop_last", self.kind != "input") if self.drops_last else None
         series = date_window.without_last(series, dropped)
         if self.now is not None:
             return self._with_notes(publication.as_published_on(series, self.now, self.report, int(dropped or 0)))
