@@ -14,7 +14,8 @@ from epivane.errors import warning_code
 from epivane.fitting.delay_lengths import delay_warnings, outgrown
 from epivane.fitting.job_spec import JobSpec
 from epivane.fitting.model_draws import ModelDraws, build_problem
-from epivane.forecasting.scenario_runs import under_scenarios
+from epivane.forecasting.options import DecisionOptions
+from epivane.forecasting.scenario_draws import under_scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore::epivane.EpivaneWarning")
 
@@ -59,7 +60,12 @@ def test_a_delay_far_beyond_its_prior_is_estimated(long_delay):
 @pytest.mark.slow
 def test_scenarios_keep_the_fitted_length_or_lengthen_it(long_delay):
     posterior = epivane.load(long_delay)._posterior
-    runs = under_scenarios(posterior.model_draws.thinned(20), posterior.job, ["beta = 0.5", "wait = 2 * wait"], 100)
+    runs = under_scenarios(
+        posterior.model_draws.thinned(20),
+        posterior.job,
+        DecisionOptions(scenario=["beta = 0.5", "wait = 2 * wait"]).queries(),
+        100,
+    )
     baseline, other, doubled = (max(run.problem.lowering.delays.spans.values()) for run in runs.values())
     assert baseline == other
     assert doubled > 2 * 17.9 + 3 * 2
@@ -67,7 +73,12 @@ def test_scenarios_keep_the_fitted_length_or_lengthen_it(long_delay):
 
 def test_an_unchanged_delay_keeps_even_a_length_that_is_too_short():
     job, problem = bound(MODEL)
-    runs = under_scenarios(ModelDraws(problem, draws(18), 4, 1, (0,)), job, ["beta = 0.5"], problem.days)
+    runs = under_scenarios(
+        ModelDraws(problem, draws(18), 4, 1, (0,)),
+        job,
+        DecisionOptions(scenario=["beta = 0.5"]).queries(),
+        problem.days,
+    )
     assert len({run.problem.decisions.delay_lengths[DELAY] for run in runs.values()}) == 1
 
 

@@ -13,7 +13,7 @@ from epivane.api.guard import Guarded, guard
 from epivane.batch.options import PlaceOptions, RunnerOptions
 from epivane.errors import EpivaneError, warning
 from epivane.fitting.settings import ModelOptions, Settings
-from epivane.flags import FOR_FLAG, Flag, flags_of
+from epivane.flags import FOR_FLAG, Flag, flags_of, sources_of
 from epivane.output.progress import progress_bar
 from epivane.readers.options import DataOptions
 from epivane.units import days_of
@@ -103,7 +103,7 @@ def _job_text(function: Callable[..., Any], arguments: Any, keywords: dict[str, 
     if given.get("to"):
         cause = "The job keeps --to, so its runs will never read later rows"
         warn([warning("job-with-end", f"{cause}. Remove 'to' from {JOB_FILE}, or use --drop-last.")], depth=2)
-    if not own.get("data"):
+    if not sources_of(own.get("data")):
         raise EpivaneError("--save-job repeats a fit on newer data. Give a model and its data.")
     return job_text(SavedJob(function.__name__, own, given | unsaved))
 

@@ -78,7 +78,9 @@ class Tracking:
         self._first_day = default_first_day(self._ends, self.window) if first is None else first
         if releases := list(self.job_source.releases):  # each fit reads the data as they were published
             self._ends, ends = releases, dict.fromkeys(ends, releases)
-            self._first_day = next((x for x in releases if x >= self._first_day), releases[-1]) if first is None else first
+            self._first_day = (
+                next((x for x in releases if x >= self._first_day), releases[-1]) if first is None else first
+            )
         days = refit_days(self._ends, self._first_day, self.every, self._dated)
         # A place is refitted only when it has a new row.
         self._days = {

@@ -57,7 +57,7 @@ class JobSpec:
         if self.sources and model.figures and not wanted:
             fix = "Leave out the data, or add a line such as 'observe cases ~ Poisson(onset)'."
             raise EpivaneError(f"{self.file} has no stream or input, so it would read nothing from the data. {fix}")
-        loader = Loader(self.sources, self.options)
+        loader = Loader(self.sources, self.options if self.sources else DataOptions())
         try:
             series = loader.series(wanted)
         except NoValues:

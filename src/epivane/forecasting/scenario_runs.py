@@ -1,6 +1,6 @@
 """Draws of every series and answer of a forecast or a simulation, for the baseline and each scenario."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -135,7 +135,7 @@ def run_scenarios(
         if queries.progress is not None:
             queries.progress(f"Running {scenario.name}", i / len(by_scenario) if len(by_scenario) > 1 else None)
         runs.append(_run_scenario(scenario, draws, questions[scenario], queries, span, peak_stop))
-    baseline, *others = runs = [_with_empty_series(run, runs) for run in runs]
+    baseline, *others = runs = [_with_empty_series(run, runs, added) for run in runs]
     problem, steps = by_scenario[baseline.scenario].problem, by_scenario[baseline.scenario].steps
     notes = list(_day_number_notes(problem, list(by_scenario)))
     for (kind, name), series in baseline.series.items():
@@ -160,9 +160,10 @@ def run_scenarios(
 
 
 def _compartments_and_flows(problems: Sequence[Problem]) -> dict[SeriesId, tuple[str, ...]]:
-    """Those of any scenario, with their axes."""
+    """Those of any scenario, and the sums of `for` lines, with their axes."""
+    sums = {("definition", flow.family) for problem in problems for flow in problem.model.transitions}
     every = (pair for problem in problems for pair in series_ids(problem).items())
-    return {key: axes for key, axes in every if key[0] in ("compartment", "flow")}
+    return {key: axes for key, axes in every if key[0] in ("compartment", "flow") or key in sums}
 
 
 def _questions(
@@ -187,14 +188,14 @@ def _require_unit(unit: Unit, added: Mapping[SeriesId, tuple[str, ...]], questio
         raise EpivaneError(f"--per takes a flow, or the name of a question whose answer is a number.{hint}")
 
 
-def _with_empty_series(run: ScenarioRun, runs: Sequence[ScenarioRun]) -> ScenarioRun:
+def _with_empty_series(run: ScenarioRun, runs: Sequence[ScenarioRun], added: Collection[SeriesId]) -> ScenarioRun:
     """With nobody in the compartments and flows that only other runs have."""
     nobody = np.where(run.valid, 0.0, np.nan)
     series = {
         key: replace(x, draws=np.broadcast_to(nobody, x.draws.shape))
         for other in runs
         for key, x in other.series.items()
-        if x.kind in ("compartment", "flow") and key not in run.series
+        if key in added and key not in run.series
     }
     totals = {name: nobody for other in runs for name in other.totals if name not in run.totals}
     return replace(run, series=run.series | series, totals=run.totals | totals)

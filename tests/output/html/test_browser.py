@@ -76,3 +76,26 @@ def test_hostile_names_stay_text(visit, regions, hostile):
     for address in tab.eval_on_selector_all("img[src^='data:image/svg']", "all => all.map(each => each.src)"):
         picture = xml.fromstring(base64.b64decode(address.partition(",")[2]))
         assert not any(node.tag.endswith("script") for node in picture.iter())
+
+
+@pytest.mark.parametrize("size", ["plain", "usual", "crowded"])
+def test_the_brief_prints_on_one_page_and_names_stay_text(visit, flu, size):
+    hostile = '<img src=x onerror="alert(1)"> & $x$'
+    words = " WWW and many other wide words" * 6 if size == "crowded" else ""
+    count = {"plain": 0, "usual": 2, "crowded": 9}[size]
+    given = [f'title I "<b>Ill</b>{words[:60]}" in "<i>boys"', *(f"k{i}{'_long' * 20} = {i}" for i in range(count))]
+    ask = {
+        f"{hostile} {i}{words}": f"highest(I) > k{i}{'_long' * 20}" if i % 2 else f"highest(I) + k{i}{'_long' * 20}"
+        for i in range(count)
+    }
+    plans = {f"{hostile}{i}{words}": f"jab: S -> V @ {i + 1} at forecast_start" for i in range(count)}
+    more = {"per": "jab", "since": flu} if count else {}
+    html = epivane.report(flu, brief=True, title=hostile + words, ask=ask, scenario=plans, given=given, **more).html
+    tab, events = visit(html, 1000)
+    assert events == []
+    assert tab.inner_text("h1").startswith(hostile)
+    assert tab.locator("tbody tr").count() == (min(count + 1, 7) if count else 0)
+    assert all(name.startswith(hostile) for name in tab.locator("tbody tr + tr td:first-child").all_inner_texts())
+    assert tab.locator("img[onerror], main b:has-text('Ill'), main i:has-text('boys')").count() == 0
+    assert tab.evaluate("[...document.querySelectorAll('.table')].every(x => x.scrollWidth <= x.clientWidth + 1)")
+    assert tab.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") == 1

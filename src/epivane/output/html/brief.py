@@ -19,12 +19,20 @@ from epivane.output.plots.plot_data import fit_plot_data
 from epivane.output.text.answers import main_outcomes, outcome_words, percent, runs_of, unit_words
 from epivane.output.text.blocks import Document, Lines, Table
 from epivane.output.text.changes import change_sentences
-from epivane.output.text.phrases import answer_words, chance_words, day_words, rounded
+from epivane.output.text.phrases import answer_words, chance_words, day_words, rounded, shortened
 from epivane.readers.series import day_text
 
 _MAX_QUESTIONS, _MAX_SCENARIOS, _MAX_POINTS, _MAX_CAUTIONS = 4, 7, 6, 3
 _NAME, _SENTENCE = 60, 220  # the most characters
-_CHARACTERS_AT = {9.5: 2000, 9.0: 2700, 8.5: 3400, 8.0: 4100, 7.5: 4800, 7.0: 5500}  # that fit, for each size in points
+_CHARACTERS_AT = {
+    9.5: 2100,
+    9.0: 2800,
+    8.5: 3500,
+    8.0: 4200,
+    7.5: 4900,
+    7.0: 5600,
+    6.5: 6500,
+}  # that fit, for each size in points
 _LINE = 55  # characters that each row, point and paragraph counts for, since its last line is seldom full
 
 
@@ -42,7 +50,7 @@ def brief_page(posterior: Posterior, summary: Document, options: ReportOptions) 
     notice = replace(notice, lines=_cut(notice.lines, 2, 2 * _SENTENCE), points=_cut(notice.points, _MAX_CAUTIONS))
     chart = replace(decision.chart(2, by_group=False), height=2.0)
     if summary["converged"] and not summary["doubts"]:
-        lines = [(line.lead, _short(line.detail, 2 * _SENTENCE)) for line in trend(plot_data, summary)]
+        lines = [(line.lead, shortened(line.detail, 2 * _SENTENCE)) for line in trend(plot_data, summary)]
         parts: list[Part] = [
             Points(lines),
             *_answers(decision),
@@ -55,18 +63,15 @@ def brief_page(posterior: Posterior, summary: Document, options: ReportOptions) 
         doubt = [Points([(line.lead, line.detail)]) for line in [doubt_headline(summary)] if summary["doubts"]]
         withheld = Lines(["So this brief gives no answers. Ask the analyst who made it for the full report."])
         parts = [*doubt, notice, withheld, replace(chart, alerts=["Do not rely on this chart."])]
-    caveat = _short(summary["caveat"], _SENTENCE)
-    length = 2 * len(title) + len(caveat) + sum(map(_length, parts))
-    size = next((points for points, most in _CHARACTERS_AT.items() if length <= most), 6.5)
-    return Page(_short(title, 2 * _NAME), f"{_dates(posterior)} {caveat}".strip(), parts, [], size)
-
-
-def _short(text: str, most: int = _NAME) -> str:
-    return text if len(text) <= most else text[: most - 1].rstrip() + "…"
+    caveat = shortened(summary["caveat"], _SENTENCE)
+    legend = [*runs_of(decision.document), *(x.name for x in decision.runs.baseline.answers if x.threshold)]
+    length = sum(min(len(name), _NAME) for name in legend) + 2 * len(title) + len(caveat) + sum(map(_length, parts))
+    size = next((points for points, most in _CHARACTERS_AT.items() if length <= most), 6.0)
+    return Page(shortened(title, 2 * _NAME), f"{_dates(posterior)} {caveat}".strip(), parts, [], size)
 
 
 def _cut(sentences: Sequence[str], most: int, longest: int = _SENTENCE) -> list[str]:
-    kept = [_short(sentence, longest) for sentence in sentences[: most if len(sentences) <= most else most - 1]]
+    kept = [shortened(sentence, longest) for sentence in sentences[: most if len(sentences) <= most else most - 1]]
     return kept + [f"The full report has {len(sentences) - len(kept)} more."] * (len(sentences) > most)
 
 
@@ -108,7 +113,7 @@ def _dates(posterior: Posterior) -> str:
 def _answers(decision: Decision) -> list[Part]:
     cards = decision.cards()
     overall = [card for card, x in zip(cards, decision.document["answers"], strict=True) if not x["label"]] or cards
-    shown = [replace(x, label=_short(x.label), detail=_short(x.detail, 2 * _NAME)) for x in overall[:_MAX_QUESTIONS]]
+    shown = [replace(x, label=shortened(x.label)) for x in overall[:_MAX_QUESTIONS]]
     more = f"The full report has {len(cards) - len(shown)} more answers." * (len(cards) > len(shown))
     return [Cards(shown, f"{decision.baseline_name}, {decision.period}"), Lines([more])]
 
@@ -120,15 +125,15 @@ def _scenarios(decision: Decision) -> list[Part]:
         return []
     outcomes = sorted(main_outcomes(document), key=lambda entry: entry["kind"] != "stream")[:1]
     questions = [x for x in document["answers"] if not x["label"]][: _MAX_QUESTIONS - 1 - bool(document["per"])]
-    header = ["Scenario", *(_short(x["name"] or x["question"], _NAME // 2) for x in questions)]
+    header = ["Scenario", *(shortened(x["name"] or x["question"], _NAME // 2) for x in questions)]
     for entry in outcomes:
-        header += [f"{_short(outcome_words(document, entry), _NAME // 2)}"]
-        header += [f"For each {_short(unit_words(document), _NAME // 2)}"] if document["per"] else []
+        header += [f"{shortened(outcome_words(document, entry), _NAME // 2)}"]
+        header += [f"For each {shortened(unit_words(document), _NAME // 2)}"] if document["per"] else []
         header += ["Chance of the fewest"]
     rows = []
     for name, run in list(runs.items())[:_MAX_SCENARIOS]:
         answers = {(x["question"], x["name"]): x for x in run["answers"] if not x["label"]}
-        row = [_short(decision.name_of(name))]
+        row = [shortened(decision.name_of(name))]
         row += [_answer_cell(answers.get((x["question"], x["name"]))) for x in questions]
         rows.append(row + [cell for x in outcomes for cell in _outcome_cells(document, name, x["scenarios"][name])])
     more = f" The full report has {len(runs) - len(rows)} more." * (len(runs) > len(rows))
@@ -140,7 +145,7 @@ def _answer_cell(answer: Document | None) -> str:
         return "-"
     value, ends = (
         answer_words(answer)[0],
-        rounded(answer, (answer["upper"] or 0) > 50)[1] if answer["kind"] == "number" else "",
+        rounded(answer, _are_people(answer))[1] if answer["kind"] == "number" else "",
     )
     if answer["kind"] == "date" and answer["probability"] not in (None, 0, 1):
         ends = f"{chance_words(answer['probability'])} chance"
@@ -152,8 +157,14 @@ def _outcome_cells(document: Document, name: str, figures: Document) -> list[str
     if name == document["against"]:
         return [f"{rounded(figures['value'], True)[0]} in all", *[""] * bool(document["per"]), best]
     share = figures["share"]["median"]
-    words = _fewer(figures["averted"], True, f", {percent({'median': abs(share)})}" if share else "")
+    words = _fewer(
+        figures["averted"], _are_people(figures["averted"]), f", {percent({'median': abs(share)})}" if share else ""
+    )
     return [words, *([_fewer(figures["per"], False)] if document["per"] else []), best]
+
+
+def _are_people(estimate: Document) -> bool:
+    return max(abs(estimate["lower"] or 0), abs(estimate["upper"] or 0)) > 50
 
 
 def _fewer(averted: Document, people: bool, share: str = "") -> str:

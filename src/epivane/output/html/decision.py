@@ -21,7 +21,7 @@ from epivane.output.plots.time_charts import asked_series, series_chart
 from epivane.output.plots.time_panels import PanelSeries
 from epivane.output.text.answers import answer_table, averted_tables, sweep_table
 from epivane.output.text.blocks import Document, Lines
-from epivane.output.text.phrases import answer_words, day_words, span_words
+from epivane.output.text.phrases import answer_words, day_words, shortened, span_words
 from epivane.output.text.questions import question_words
 from epivane.readers.series import Series
 
@@ -69,7 +69,9 @@ class Decision:
 
     def cards(self) -> list[Card]:
         """The baseline's answer to each question, and for each label."""
-        asked = {(x.question, x.name): question_words(x, self.runs.titles) for x in self.runs.baseline.answers}
+        asked = {
+            (x.question, x.name): shortened(question_words(x, self.runs.titles), 90) for x in self.runs.baseline.answers
+        }
         cards = []
         for answer in self.document["answers"]:
             words, (value, detail) = (

@@ -15,9 +15,11 @@ from epivane.errors import EpivaneError, listed, printable
 from epivane.files import replacing, require_writable
 from epivane.output.plots import style
 from epivane.output.text.blocks import Document
+from epivane.output.text.phrases import shortened
 
 MAX_PANELS = 24  # more are too small to read in one figure
 NOT_CONVERGED = "The fit did not converge: do not trust this plot."
+_MAX_LEGEND = 45  # characters
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _NO_TIMESTAMP = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # Matplotlib's settings and Python's warning filters are global, so threads must take turns to change and restore them.
@@ -143,7 +145,7 @@ def legend_entries(all_axes: Iterable[Any]) -> dict[str, Any]:
 
 def legend_label(name: str) -> str:
     """A user's name as a legend label. Matplotlib would drop one that begins with an underscore."""
-    return f" {name}" if name.startswith("_") else name
+    return " " * name.startswith("_") + shortened(name, _MAX_LEGEND)
 
 
 def as_plain_text(figure: Any) -> None:

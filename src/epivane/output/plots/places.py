@@ -13,6 +13,7 @@ from epivane.diagnostics.late_reports import fully_reported
 from epivane.errors import EpivaneError, listed
 from epivane.fitting.fit import Posterior
 from epivane.forecasting.series_draws import SeriesId, project, series_ids
+from epivane.language.titles import Titles
 from epivane.output.plots import style
 from epivane.output.plots.chart import Chart, Panel, batch_alerts
 from epivane.output.plots.selection import omission_note, unknown_name
@@ -84,7 +85,8 @@ def place_charts(
     panels: dict[str, list[Panel]] = {"streams": [], "rt": []}
     streams: dict[str, None] = {}
     for place in places[:_MAX_PLACES]:
-        for kind, by_name in _bands(open_fit(place), days).items():
+        for kind, by_name in _bands(fit := open_fit(place), days).items():
+            by_name = {Titles.of(fit.problem.model).words(name): bands for name, bands in by_name.items()}
             streams |= dict.fromkeys(by_name if kind == "streams" else ())
             for name, bands in by_name.items():
                 title = f"{labels[place]}: {name}" if len(by_name) > 1 else labels[place]

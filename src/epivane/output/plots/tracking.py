@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from epivane.language.titles import Titles
 from epivane.output.plots import style
 from epivane.output.plots.chart import MAX_PANELS, Chart, Panel, batch_alerts
 from epivane.output.plots.selection import omission_note, unknown_name
@@ -31,13 +32,20 @@ def _stem(name: str) -> str:
     return name.partition("[")[0].partition(",")[0]
 
 
-def _choose_panels(panels: Mapping[tuple[str, str], Any], show: Sequence[str], most: int) -> tuple[list[Panel], str]:
+def _titled(titles: Titles, name: str) -> str:
+    series, comma, rest = name.rpartition(", ") if name.endswith("of the peak") else (name, "", "")
+    return titles.with_unit(series) + comma + rest
+
+
+def _choose_panels(
+    panels: Mapping[tuple[str, str], Any], show: Sequence[str], most: int, titles: Titles
+) -> tuple[list[Panel], str]:
     """The panels whose place or name is in `show`, and a note if there are too many."""
     known = {word for place, name in panels for word in (place, name, _stem(name)) if word}
     if unknown := [word for word in show if word not in known]:
         raise unknown_name(unknown[0], sorted(known), "place or series")
     kept = [
-        Panel(": ".join(filter(None, key)), draw)
+        Panel(": ".join(filter(None, [key[0], _titled(titles, key[1])])), draw)
         for key, draw in panels.items()
         if not show or {*key, _stem(key[1])} & set(show)
     ]
@@ -53,7 +61,7 @@ def projection_chart(
         for place, fits in _by_place(document).items()
         for name in fits[-1]["projection"]
     }
-    kept, omitted = _choose_panels(panels, show, most)
+    kept, omitted = _choose_panels(panels, show, most, Titles.read(document))
     notes = ["Each line is one fit's median from the end of its data on. The 95% bands leave out reporting noise."]
     notes.append("" if log else "A band may run off the top.")
     return Chart("What each fit projected", kept, [*notes, omitted], batch_alerts(document))
@@ -98,7 +106,7 @@ def estimate_chart(
         rows = [_estimates(fit, kind, peak_names(fits[0])) for fit in fits]
         for name in rows[-1]:
             panels[place, name] = partial(_draw_intervals, fits, [row.get(name, {}) for row in rows], kind, name, log)
-    kept, omitted = _choose_panels(panels, show, most)
+    kept, omitted = _choose_panels(panels, show, most, Titles.read(document))
     title = "Rt on the last day of each fit's data" if kind == "rt" else f"Each fit's estimates of the {kind}"
     notes = ["Medians and 95% intervals, by the last day of the data.", omitted]
     peaks = [fit["peaks"][name] for fit in document["fits"] for name in peak_names(fit)]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from epivane.errors import listed
+from epivane.language.titles import Titles
 from epivane.output.text.blocks import WIDTH, Block, Document, Lines, Table, as_shown, interval
 from epivane.output.text.phrases import withheld_sentences
 from epivane.output.text.summary import heights_note, peak_cells, peak_headings
@@ -57,8 +58,9 @@ def fit_tables(
     heading: str, labels: Sequence[str], fits: Sequence[Document], latest_title: str, latest_labels: Sequence[str]
 ) -> FitTables:
     """`heading` stands above the first column, which holds the fits' `labels`."""
+    titled = Titles.read(fits[0]).with_name
     peaks = [
-        ["" if i else name, label, *peak_cells(fit["peaks"][name])]
+        ["" if i else titled(name), label, *peak_cells(fit["peaks"][name])]
         for name in peak_names(fits[0])
         for i, (label, fit) in enumerate(zip(labels, fits, strict=True))
     ]
@@ -70,10 +72,13 @@ def fit_tables(
         "day" if isinstance(fits[0]["last_date"], str) else time["period"],
         f"growth rate a {time['unit']}",
     )
-    latest = [{name.replace("growth_rate", growth): x for name, x in as_shown(fit["now"]).items()} for fit in fits]
+    latest = [
+        {titled(name).replace("growth_rate", growth): x for name, x in as_shown(fit["now"]).items()} for fit in fits
+    ]
     title = f"{title} up to {days} {counted}s past each fit's data{heights_note(time['period'])}"
+    parameters = [{titled(name): x for name, x in fit["parameters"].items()} for fit in fits]
     return FitTables(
-        _estimate_tables("Parameters, with 95% intervals", heading, labels, [fit["parameters"] for fit in fits]),
+        _estimate_tables("Parameters, with 95% intervals", heading, labels, parameters),
         _estimate_tables(latest_title, heading, latest_labels, latest),
         Table(["", heading, *header], peaks, title, left=2),
     )

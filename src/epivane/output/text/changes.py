@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from epivane.language.titles import Titles
 from epivane.output.text.answers import answer_cells, one_cell
 from epivane.output.text.blocks import Block, Document, Lines, Table, interval, number
-from epivane.output.text.phrases import about, answer_words, day_label, day_words, rounded, span_words
+from epivane.output.text.phrases import about, answer_words, day_label, day_words, rounded, shortened, span_words
 from epivane.readers.parsing.text import plural
 
 _MAX_ROWS = 12  # of revisions and of the forecast's rows; --json has them all
@@ -108,7 +108,7 @@ def change_sentences(changes: Document) -> list[str]:
         alone = answer["revised"] and answer_words(answer["revised"])[0]
         due = f" Revisions alone would have made it {alone}." if alone and then != now else ""
         sentences.append(
-            f"{_question(answer)}: " + (f"still {now}." if then == now else f"was {then}, now {now}.{due}")
+            f"{shortened(_question(answer))}: " + (f"still {now}." if then == now else f"was {then}, now {now}.{due}")
         )
     for rt in (x for x in changes["rt"] if x["now"] and len(changes["rt"]) == 1):
         then, now = (rounded(rt[which])[0] for which in ("then", "now"))

@@ -8,6 +8,10 @@ _PEOPLE = 50  # an answer that may be larger is given in whole numbers
 _UNLIKELY = 0.05  # with a lower chance, too few draws have a date to give one
 
 
+def shortened(text: str, most: int = 60) -> str:
+    return text if len(text) <= most else text[: most - 1].rstrip() + "…"
+
+
 def day_label(day: str | int) -> str:
     """An ISO date as it is, and 'day 30' or 'month 30' for a period's number."""
     return day if isinstance(day, str) else f"{getattr(day, 'period', 'day')} {day}"
