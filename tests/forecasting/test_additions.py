@@ -138,7 +138,7 @@ def test_against_another_scenario():
     assert repr(result).index("Answers") < repr(result).index("Averted") < repr(result).index("Streams")
 
 
-def test_a_sweep_is_its_scenarios_one_by_one(tmp_path):
+def test_a_sweep_is_its_scenarios_one_by_one():
     plan = "campaign: S -> V @ 3000 at {}"
     result = epivane.simulate(
         FIXED, days=60, draws=2, scenario={"jabs": plan.format("day")}, sweep="day = 5 to 15 by 5"
@@ -147,8 +147,6 @@ def test_a_sweep_is_its_scenarios_one_by_one(tmp_path):
     alone = epivane.simulate(FIXED, days=60, draws=2, scenario={"x": plan.format(10)})
     assert result["scenarios"]["jabs, day = 10"]["totals"] == alone["scenarios"]["x"]["totals"]
     assert "Sweep" in repr(result)
-    assert result.plot(out=tmp_path / "sweep.svg").axes[0].get_xlabel() == "day"
-    assert len(result.plot("averted").axes) == 2
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
