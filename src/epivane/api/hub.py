@@ -81,14 +81,15 @@ def submit(
 ) -> Answer:
     """Fit models to the latest data in a clone of a hub, and write the round's file there, with a page to look over.
 
-    Nothing is sent. With `data`, those are fitted in place of the hub's.
+    Nothing is sent. Other targets in the round's file are kept. With `data`, those are fitted in place of the hub's.
     """
     from epivane.batch.members import fitted_members
     from epivane.hubs.clone import Clone
     from epivane.hubs.clone_inputs import clone_inputs
     from epivane.hubs.from_fits import RoundFits, require_answerable
     from epivane.hubs.hubverse import Hub
-    from epivane.hubs.submission_files import ROUND, round_files
+    from epivane.hubs.output_files import ROUND
+    from epivane.hubs.submission_files import round_files
 
     folder, flags, ensemble = Clone.at(clone), SubmissionOptions.take(options), EnsembleOptions.take(options)
     rules, models = Hub.of(replace(flags, tasks=flags.tasks or folder.tasks)), several(model)
@@ -109,7 +110,7 @@ def submit(
         ProjectionOptions(inputs=inputs),
         ensemble,
     )
-    submission = fits.submission(rules, members.reference or flags.reference_date)
+    submission = fits.submission(rules, members.reference or flags.reference_date, out)
     answer = _write(submission, members, out, report, notes)
     warn(batch_warnings(answer))
     return answer
@@ -147,7 +148,7 @@ def _write(submission: "Submission", members: "Members", out: Path, report: File
         "report": str(report),
         "release": members.release and members.source.releases[members.release],
         **submission_overview(submission),
-        "notes": notes,
+        "notes": [*notes, *(f"Kept '{target}' from the round's earlier file." for target in submission.kept)],
         **members.fitted.document(caveat, []),
         "warnings": [*warnings, *([warning("data-caveat", caveat)] if caveat else [])],
     }

@@ -81,15 +81,17 @@ def _targets(hub: Hub, streams: list[str]) -> dict[str, str]:
 def _target_data(clone: Clone, hub: Hub, reference: Any) -> tuple[Any, list[str]]:
     """A row for each date, location and any release, with a column for each stream."""
     assert hub.rules is not None and hub.calendar is not None
-    frames, notes = {}, []
+    frames, notes = {}, list[str]()
     for stream, target in hub.targets.items():
         weekly = hub.settings.of(target).of or target
         path = _data_file(clone, hub.settings.of(weekly).data, weekly)
         frame = _rows_of(path, weekly).rename(columns={"value": stream})
-        if places := {place for task in hub.rules.tasks if target in task.targets for place in task.values("location")}:
-            frame = frame[frame["location"].isin(places)]
         if _RELEASE not in frame and reference is not None:  # later rows were not out by then
             frame = frame[frame["date"] <= day_text(parse_day(reference, "--reference-date", True) - hub.calendar.lag)]
+        if len(frame) and (places := _places(hub, target, reference or frame["date"].max())):
+            frame = frame[frame["location"].isin(places)]
+        if _RELEASE in frame:
+            frame = _dated_after_rows(frame, notes)
         if not len(frame):
             raise EpivaneError(f"{path} has no value of '{weekly}' for the hub's places and round. Give data of yours.")
         frames[stream] = frame
@@ -99,6 +101,24 @@ def _target_data(clone: Clone, hub: Hub, reference: Any) -> tuple[Any, list[str]
     for other in others:
         joined = joined.merge(other, how="outer")
     return joined, notes
+
+
+def _places(hub: Hub, target: str, date: Any) -> set[str]:
+    """Those that the hub lists for the target in its first round after this date, or else in its last."""
+    assert hub.calendar is not None
+    day = hub.calendar.served_by(parse_day(date, "--reference-date", True)) or max(hub.calendar.rounds, default=None)
+    tasks = [] if day is None else hub.round_on(day).tasks_of(target)
+    return {place for task in tasks for place in task.values("location")}
+
+
+def _dated_after_rows(frame: Any, notes: list[str]) -> Any:
+    """A release that is dated by its own last week came out after it, and must not serve the round of that day."""
+    last = frame.dropna().groupby(_RELEASE)["date"].max()
+    later = {release: day_text(parse_day(release, "") + 1) for release, end in last.items() if release == end}
+    later = {release: day for release, day in later.items() if day not in last}
+    if later:
+        notes.append(f"Releases that are dated by their own last week, such as {min(later)}, count as a day later.")
+    return frame.replace({_RELEASE: later})
 
 
 def _data_file(clone: Clone, stated: str | None, target: str) -> Path:

@@ -11,6 +11,7 @@ from epivane.evaluate.options import EnsembleOptions
 from epivane.evaluate.round_draws import PlaceDraws, Reach, combined, with_unsettled
 from epivane.evaluate.weighted_forecast import member_forecasts, member_weights
 from epivane.fitting.fit import Posterior
+from epivane.flags import File
 from epivane.forecasting.options import ProjectionOptions
 from epivane.forecasting.predictions import Prediction, cells_of, outcomes_of
 from epivane.forecasting.scenario_runs import Queries, ScenarioRuns, resized
@@ -34,11 +35,14 @@ class RoundFits:
     asked: ProjectionOptions
     ensemble: EnsembleOptions
 
-    def submission(self, hub: Hub, reference: Any) -> Submission:
+    def submission(self, hub: Hub, reference: Any, earlier: File | None = None) -> Submission:
         """The round of `reference`, or else the one that follows the data."""
-        first, ends = self._first(self.places[0]), {place: _data_ends(self._first(place)) for place in self.places}
+        ends = {}
+        for place in self.places:
+            first = next(iter(self.open(place).values()))
+            ends[place] = _data_ends(first)
         dated = first.problem.calendar.dated
-        submission = Submission(hub, [stream.name for stream in first.problem.observed], dated)
+        submission = Submission(hub, [stream.name for stream in first.problem.observed], dated, earlier)
         latest, next_end = (max(pair[i] for pair in ends.values()) for i in (0, 1))
         if reference is not None:
             day = parse_day(reference, "--reference-date", dated)
@@ -56,9 +60,6 @@ class RoundFits:
         submission.add(day, draws)
         submission.warn_behind(draws, expected)
         return submission
-
-    def _first(self, place: str) -> Posterior:
-        return next(iter(self.open(place).values()))
 
     def _draws(self, place: str, streams: list[str], reach: Reach | None, days: int) -> tuple[PlaceDraws, list[str]]:
         posteriors = self.open(place)
@@ -81,7 +82,7 @@ class RoundFits:
         draws = PlaceDraws(
             place,
             prediction,
-            outcomes_of(self.history(place), is_count) | outcomes_of(fitted, is_count),
+            outcomes_of(self.history(place), is_count) | outcomes_of(members[0].job.series, is_count),
             {name: series.cadence for name, series in fitted.items()},
             [name for name in is_count if is_count[name]],
             dict.fromkeys(bound, int(problem.calendar.last_day(problem.days - 1))),

@@ -58,7 +58,9 @@ class Hub:
             if beside.name == TASKS_FILE.parent.name and os.path.isfile(beside.parent / settings.populations):
                 locations = beside.parent / settings.populations
         words = [asked.target] if isinstance(asked.target, str) else asked.target or ()
-        pairs = words.items() if isinstance(words, Mapping) else (word.rpartition("=")[::2] for word in words)
+        pairs = list(words.items()) if isinstance(words, Mapping) else [word.rpartition("=")[::2] for word in words]
+        if len(dict(pairs)) < len(set(pairs)):
+            raise EpivaneError("--target gives one stream two targets. Give each a stream, or use --outputs.")
         place, total = str(asked.location or ""), str(asked.total or "")
         return cls(rules, settings, locations, dict(pairs), place, output_names(asked.outputs), total)
 

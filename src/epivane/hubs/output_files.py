@@ -1,6 +1,7 @@
 """A model's output file: its name, and its content as CSV, Parquet or Arrow."""
 
 import io
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from epivane.hubs.rules import NA, id_text
 from epivane.readers.csv_output import rows_text
 from epivane.readers.formats.sources import fetch
 
+ROUND = "{round}"  # in a file's name, it stands for the round's date
 FORMATS = ("csv", "parquet", "arrow")
 MODEL_ID = r"[A-Za-z0-9_]+-[A-Za-z0-9_]+"
 _CODECS = "snappy|gzip|gz|brotli|zstd|lz4|lzo|bz2"
@@ -44,6 +46,10 @@ def parse_name(path: File) -> FileName | None:
     """The parts of ROUND-TEAM-MODEL.csv, or None for a name of another form."""
     match = _NAME.fullmatch(Path(path).name)
     return FileName(*match.groups()) if match else None
+
+
+def path_for(pattern: File, date: str) -> Path:
+    return Path(os.fspath(pattern).replace(ROUND, date))
 
 
 def format_of(path: File | None) -> str:

@@ -60,12 +60,13 @@ def plan_outputs(hub: Hub, day: int, targets: dict[str, str]) -> OutputPlan:
     for task in round_.tasks:
         for target in task.targets.values():
             named = [stream for stream, name in targets.items() if name == target.name]
-            basis = _basis(hub, round_, target)
+            basis = basis_of(hub, round_, target)
             for stream in named or [stream for stream, name in targets.items() if name == basis]:
                 _plan_target(hub, day, plan, stream, task, target, bool(named))
             if not named and basis not in targets.values() and hub.wants("all"):
                 is_unknown = basis is None and not target.is_series
-                reason = _lacks_settings(target) if is_unknown else f"no stream was given for '{basis or target.name}'"
+                source = f"'{basis}'" if basis else "it"
+                reason = _lacks_settings(target) if is_unknown else f"--target gives no stream for {source}"
                 plan.left_out[f"'{target.name}'"] = reason
     given = {name for output in plan.outputs for name in (output.type, _OUTPUT_NAMES.get(output.form))}
     if unmet := sorted(hub.outputs - given - {"all", "nowcast"}):
@@ -76,7 +77,7 @@ def plan_outputs(hub: Hub, day: int, targets: dict[str, str]) -> OutputPlan:
     return plan
 
 
-def _basis(hub: Hub, round_: HubRound, target: Target) -> str | None:
+def basis_of(hub: Hub, round_: HubRound, target: Target) -> str | None:
     """The weekly target that this one follows from. A peak is that of the only one with the same units."""
     if stated := hub.settings.of(target.name).of:
         return stated

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from epivane.readers.series import day_text
 
 Row = list[Any]
 _USUAL_SAMPLES = 100  # where a hub takes a range of numbers
+_IDS_EACH = 1_000_000  # sample ids set aside for each target, so that targets written apart can share a file
 _SHARES = {"proportion": 1.0, "percent": 100.0}  # the words of a unit that is a share, and its highest value
 
 
@@ -41,12 +43,9 @@ class RoundRows:
         self._require_units(output, tracks[0])
         rows: list[Row] = []
         reasons: dict[str, list[str]] = {}
-        shared = None
-        if output.type == "sample" and output.form == "series":  # every sample must span the same horizons
-            shared = set.intersection(*(set(self._ends(output, track)) for track in tracks))
         for track in tracks:
             try:
-                rows += list(self._rows(output, track, shared))
+                rows += list(self._rows(output, track))
             except Unanswerable as reason:
                 reasons.setdefault(str(reason), []).append(track.location)
         for cause, places in reasons.items():
@@ -56,7 +55,25 @@ class RoundRows:
             self.left_out[title] = cause
         return rows
 
-    def _rows(self, output: Output, track: Track, shared: set[int] | None) -> Iterator[Row]:
+    def with_samples_alike(self, rows: list[Row]) -> list[Row]:
+        """The rows, without the horizons that some samples of a group of targets lack. The hubverse requires that."""
+        columns = self.round.columns
+        if "horizon" not in columns:
+            return rows
+        horizon, kind = columns.index("horizon"), len(columns)
+        for task in (task for task in self.round.tasks if "sample" in task.outputs):
+            target = columns.index(task.target_column) if task.target_column in columns else None
+            is_sample = [row[kind] == "sample" and (target is None or row[target] in task.targets) for row in rows]
+            spans: dict[str, set[str]] = {}
+            for row in compress(rows, is_sample):
+                spans.setdefault(row[kind + 1], set()).add(row[horizon])
+            if spans and (odd := set.union(*spans.values()) - set.intersection(*spans.values())):
+                rows = [row for row, x in zip(rows, is_sample, strict=True) if not (x and row[horizon] in odd)]
+                cause = "all samples must span the same horizons, and some places or targets have no draws there"
+                self.left_out[f"the samples at horizon {listed(sorted(odd))}"] = cause
+        return rows
+
+    def _rows(self, output: Output, track: Track) -> Iterator[Row]:
         if not track.is_path and (output.form != "series" or output.type == "sample"):
             raise Unanswerable("averaged quantiles are not paths. Use --combine draws")
         if output.form != "series" and track.cadence != "week":
@@ -71,8 +88,7 @@ class RoundRows:
         elif output.form == "peak height":
             yield from self._summary(output, track, self._ids(output, track), self._season(track)[1].max(0))
         else:
-            ends = {h: end for h, end in self._ends(output, track).items() if shared is None or h in shared}
-            if not ends:
+            if not (ends := self._ends(output, track)):
                 raise Unanswerable("no forecast has a horizon that it takes. Check --reference-date and --days")
             for horizon, end in ends.items():
                 yield from self._summary(output, track, self._ids(output, track, horizon, end), track.at(end))
@@ -164,7 +180,9 @@ class RoundRows:
         compound = set(output.rule.compound or self.round.columns) - {"horizon", *END_COLUMNS}
         key = (output.task, *(text for name, text in zip(self.round.columns, ids, strict=True) if name in compound))
         if key not in self._sample_ids:
-            first, prefix = 1 + sum(map(len, self._sample_ids.values())), "" if output.rule.numbered else "s"
+            targets = [name for task in self.round.tasks for name in task.targets or [output.target.name]]
+            first = 1 + _IDS_EACH * targets.index(output.target.name) + sum(map(len, self._sample_ids.values()))
+            prefix = "" if output.rule.numbered else "s"
             self._sample_ids[key] = [f"{prefix}{number}" for number in range(first, first + count)]
         return self._sample_ids[key], draws[np.arange(count) * len(draws) // count]
 

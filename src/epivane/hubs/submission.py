@@ -7,12 +7,13 @@ from epivane.diagnostics.estimates import quantiles
 from epivane.errors import EpivaneError, listed, warning, warning_code
 from epivane.evaluate.round_draws import PlaceDraws, Reach
 from epivane.evaluate.scores import HUB_LEVELS
+from epivane.flags import File
 from epivane.forecasting.predictions import horizon_of
 from epivane.hubs.checks import content_faults
 from epivane.hubs.faults import require_none
 from epivane.hubs.hubverse import Hub
-from epivane.hubs.output_files import text_frame
-from epivane.hubs.outputs import Output, plan_outputs, reach_of
+from epivane.hubs.output_files import Unreadable, checked_frame, path_for, read_table, text_frame
+from epivane.hubs.outputs import Output, basis_of, plan_outputs, reach_of
 from epivane.hubs.rows import RoundRows, Row, tidy
 from epivane.hubs.rules import OUTPUT_COLUMNS
 from epivane.hubs.tracks import Track, in_hub_periods, tracks_of, with_total
@@ -35,6 +36,8 @@ class Submission:
     hub: Hub
     streams: Sequence[str]
     dated: bool = True
+    earlier: File | None = None  # a file of the round, whose other targets are kept
+    kept: list[str] = field(default_factory=list)
     rounds: dict[int, RoundTable] = field(default_factory=dict)
     tracks: list[Track] = field(default_factory=list)
     streams_of: dict[str, str] = field(default_factory=dict)  # the stream behind each target that is written
@@ -123,17 +126,46 @@ class Submission:
     def _ruled(self, day: int) -> RoundTable:
         hub, round_, plan = self.hub, self.hub.round_on(day), plan_outputs(self.hub, day, self.targets)
         assert hub.rules is not None and hub.calendar is not None
-        maker, table = RoundRows(hub, hub.calendar, round_, day), RoundTable([*round_.columns, *OUTPUT_COLUMNS], [])
+        maker, header = RoundRows(hub, hub.calendar, round_, day), [*round_.columns, *OUTPUT_COLUMNS]
+        rows: list[Row] = []
         for output in plan.outputs:
             if tracks := self._tracks_for(output, plan.outputs):
-                table.rows.extend(maker.of(output, tracks))
+                rows += maker.of(output, tracks)
                 self.streams_of[output.target.name] = output.stream
+        table = RoundTable(header, maker.with_samples_alike([*rows, *self._kept_rows(day, header)]))
         faults = list(content_faults(text_frame(table.header, table.rows), hub, day_text(day)))
         advice = _PLACE_ADVICE if any("location may not" in fault.message for fault in faults) else ""
         require_none(faults, f"{hub.rules.name} would refuse the round of {day_text(day)}", advice)
         self._warnings |= maker.warnings
         self.left_out |= plan.left_out | maker.left_out
+        for target in self.kept:
+            self.left_out.pop(f"'{target}'", None)
+        last = max((track.data_end for track in self.tracks), default=day)
+        if hub.calendar.step == "week" and last >= day - hub.calendar.lag + 7:
+            cause = f"The round of {day_text(day)} used data up to {day_text(last)}, which were not out when it was due"
+            if "data-after-round" not in map(warning_code, self._warnings):
+                self._warnings[warning("data-after-round", f"{cause}. Check the dates of rounds and releases.")] = None
         return table
+
+    def _kept_rows(self, day: int, header: list[str]) -> list[Row]:
+        """The earlier file's rows of targets that are not forecast now, and don't follow from one that is."""
+        round_ = self.hub.round_on(day)
+        column, ours = round_.tasks[0].target_column, set(self.targets.values())
+        if (
+            self.earlier is None
+            or column not in header
+            or not (path := path_for(self.earlier, day_text(day))).is_file()
+        ):
+            return []
+        targets = (target for task in round_.tasks for target in task.targets.values())
+        others = [x.name for x in targets if ours.isdisjoint([x.name, basis_of(self.hub, round_, x)])]
+        try:
+            frame = checked_frame(read_table(path))[header]
+        except (Unreadable, KeyError):
+            raise EpivaneError(f"{path} is there already, and is no submission to this hub. Move it away.") from None
+        frame = frame[frame[column].isin(others)]
+        self.kept = list(frame[column].unique())
+        return frame.astype(object).to_numpy().tolist()
 
     def _tracks_for(self, output: Output, outputs: Sequence[Output]) -> list[Track]:
         """The stream's tracks, but for a place that this task doesn't list and another task of the stream does."""

@@ -1,6 +1,5 @@
 """Checking anyone's file, and writing a submission only under a name and in a place that the hub would accept."""
 
-import os
 from collections.abc import Collection
 from pathlib import Path
 
@@ -12,11 +11,13 @@ from epivane.hubs.clone import Clone
 from epivane.hubs.faults import Refusal, require_none
 from epivane.hubs.hubverse import Hub
 from epivane.hubs.output_files import (
+    ROUND,
     Unreadable,
     checked_frame,
     file_bytes,
     format_of,
     parse_name,
+    path_for,
     read_table,
     text_frame,
     type_faults,
@@ -25,7 +26,6 @@ from epivane.hubs.rules import HubRules, is_date
 from epivane.hubs.submission import RoundTable, Submission
 from epivane.readers.series import flag_day
 
-ROUND = "{round}"  # in a file's name, it asks for a file for each round
 _USUAL_TYPES = {"horizon": "integer", "output_type_id": "double", "value": "double"}
 
 
@@ -56,7 +56,7 @@ def round_files(out: File, days: Collection[int], dated: bool, rules: HubRules |
     """The rounds that each file gets. Raises if the hub would refuse a file for its name, its place or its metadata."""
     files: dict[Path, list[int]] = {}
     for day in sorted(days):
-        files.setdefault(Path(os.fspath(out).replace(ROUND, flag_day(day, dated))), []).append(day)
+        files.setdefault(path_for(out, flag_day(day, dated)), []).append(day)
     for path, held in files.items():
         name, dates = parse_name(path), [flag_day(day, dated) for day in held]
         if name and is_date(name.round) and dates != [name.round]:

@@ -26,6 +26,7 @@ def submission_page(document: Document, submission: Submission) -> Page:
     column = round_.tasks[0].target_column
     frame = frame.assign(target=frame.get(column, next(iter(submission.targets.values()))))
     frame = frame.assign(end=frame.get(round_.end_column))[frame["output_type"].isin(["quantile", "pmf"])]
+    frame = frame[~frame["target"].isin(submission.kept)]
     titles = {track: _title(track, submission) for track in submission.tracks}
     sections = []
     for target, rows in frame.groupby("target", sort=False):
@@ -85,10 +86,10 @@ def _table(places: dict[str, tuple[Track, Any]]) -> Table:
     }
     horizons = list(dict.fromkeys(horizon for row in cells.values() for horizon in row))
     is_pmf = all((rows["output_type"] == "pmf").all() for _, rows in places.values())
-    what = "likeliest" if is_pmf else "median (95% interval)"
-    header = [f"{what} at horizon {horizon}" if horizon.lstrip("-").isdecimal() else what for horizon in horizons]
+    what = "the likeliest outcome, and its chance" if is_pmf else "the median, and its 95% interval"
+    header = [f"horizon {horizon}" if horizon.lstrip("-").isdecimal() else "" for horizon in horizons]
     rows = [[title, *(row.get(horizon, "-") for horizon in horizons)] for title, row in cells.items()]
-    return Table(["place", *header], rows, left=1 + len(header) * is_pmf)
+    return Table(["place", *header], rows, what.capitalize(), 1 + len(header) * is_pmf)
 
 
 def _cell(rows: Any) -> str:
