@@ -49,7 +49,7 @@ def job_source_of(
         name = f"{spec.file} ({len(jobs) + 1})" if spec.file in (*jobs, *reserved) else spec.file
         jobs[name] = replace(replace(spec, sources=[]).job(), command=spec.command())
         wanted[name] = requests(model, jobs[name].tables)
-    learns = any(request.max_delay for requests in wanted.values() for request in requests)
+    learns = any(x.max_delay or x.revised_days for requests in wanted.values() for x in requests)
     reading = replace(first.options, as_of=as_of) if as_of and learns else first.options
     source = JobSource(jobs, wanted, Loader(first.sources, reading), places.by, {}, as_of, several(ahead))
     if not source.streams:

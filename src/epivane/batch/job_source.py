@@ -58,7 +58,7 @@ class JobSource:
                         f"{model} reads '{request.name}' with other axes, or as another kind, than the models "
                         "before it. Run them separately."
                     )
-                if 0 < first.max_delay != request.max_delay > 0:
+                if len({(x.max_delay, x.revised_days) for x in (first, request)} - {(0, 0)}) > 1:
                     raise DataError(
                         f"{model} learns another longest delay than the models before it. Run it separately."
                     )
@@ -66,13 +66,14 @@ class JobSource:
                     first,
                     needs_now=first.needs_now or request.needs_now,
                     max_delay=first.max_delay or request.max_delay,
+                    revised_days=first.revised_days or request.revised_days,
                 )
         return list(by_name.values())
 
     @property
     def plain_requests(self) -> list[Request]:
         """For the values alone, with no delay learned."""
-        return [replace(request, max_delay=0) for request in self.requests]
+        return [replace(request, max_delay=0, revised_days=0) for request in self.requests]
 
     @property
     def streams(self) -> list[str]:

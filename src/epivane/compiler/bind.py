@@ -15,14 +15,22 @@ from epivane.compiler.input_periods import mismatched_periods
 from epivane.compiler.inputs import bind_input, value_at_start
 from epivane.compiler.labels import VARIANT_AXIS, Labels, axis_labels, cut_to_data
 from epivane.compiler.lowering import Lowering
-from epivane.compiler.periods import chosen_calendar, counting_unit, on_periods, period_notes, start_day, with_dates
+from epivane.compiler.periods import (
+    chosen_calendar,
+    counting_unit,
+    in_window,
+    on_periods,
+    period_notes,
+    start_day,
+    with_dates,
+)
 from epivane.compiler.problem import Problem
 from epivane.compiler.requests import stream_kind
 from epivane.compiler.row_checks import doubtful_periods, from_start, refuse_sums_as_levels
 from epivane.compiler.streams import bind_stream, stream_arguments
 from epivane.compiler.transitions import bind_arrival, bind_event, bind_flow
 from epivane.errors import DataError, listed, warning
-from epivane.language.delays import learned_in, named_delays
+from epivane.language.delays import named_delays
 from epivane.language.expressions import Date, Name
 from epivane.language.model import Model
 from epivane.language.statements import Input
@@ -47,7 +55,8 @@ def bind(
     If the data were cut at a date, the run is not extended for later figures, which are left out.
     """
     given = series or {}
-    series = _on_one_calendar(model, given)
+    whole = _on_one_calendar(model, given)
+    series = in_window(model, whole)
     tables = cut_to_data(model, tables or {}, series)
     labels = axis_labels(model, tables, series)
     streams = {stream.name: series[stream.name] for stream in model.streams if stream.name in series}
@@ -69,7 +78,7 @@ def bind(
     if written:
         trial = _trial(model, labels, tables, decided)
         model = replace(model, figures=tuple(x for x in written if (last_day(trial, x) or 0) < decided.days))
-    lowering = Lowering(model, Graph(labels), tables, decided, file_end, at_start, _reported(model, streams))
+    lowering = Lowering(model, Graph(labels), tables, decided, file_end, at_start, {x: whole[x] for x in streams})
     problem = _assemble(lowering, streams, series)
     refuse_sums_as_levels(problem)
     _refuse_large_equilibrium(problem)
@@ -81,11 +90,6 @@ def bind(
     warnings += tuple(dict.fromkeys(text for table in tables.values() for text in table.warnings))
     refuse_impossible_cells(problem)
     return replace(problem, notes=tuple(notes), warnings=warnings)
-
-
-def _reported(model: Model, streams: Mapping[str, Series]) -> dict[str, Series]:
-    with_data = (stream for stream in model.streams if stream.name in streams)
-    return {prior.names[0]: streams[x.name] for x in with_data for prior in learned_in(model, x.likelihood)}
 
 
 def _refuse_large_equilibrium(problem: Problem) -> None:

@@ -9,15 +9,19 @@ from epivane.compiler.delay_learning import learned_shares
 from epivane.compiler.delays import MAX_DELAY, Delay, Part
 from epivane.compiler.distributions import is_truncated, standard_arguments, support_ends
 from epivane.compiler.labels import arranged
+from epivane.compiler.revision_learning import learned_revisions
 from epivane.compiler.scope import Lowers
 from epivane.compiler.values import Values
 from epivane.distributions.families import FAMILIES
+from epivane.distributions.priors.revisions import Revisions
 from epivane.language.arithmetic import constant
 from epivane.language.checks.ranges import is_zero_delay
-from epivane.language.delays import DISCRETE, is_distribution, parts_of
+from epivane.language.delays import DISCRETE, REVISIONS, fixed_arguments, is_distribution, parts_of
 from epivane.language.expressions import Call, Expression, Name, text
 from epivane.language.statements import Prior
 from epivane.native.backend import Backend
+from epivane.readers.series import Series
+from epivane.units import DAYS_IN
 
 SUM_TOLERANCE = 0.01  # by which chances that were rounded, or cut short, may miss one
 
@@ -83,16 +87,32 @@ def cdf_by_day(lowering: Lowers, call: Call, delay: Delay) -> tuple[int, int]:
 
 def learned_share(lowering: Lowers, prior: Prior, now: float) -> int:
     """The share of each day's row that is reported by `now`. With no data it is 1."""
-    graph, add, errors = lowering.graph, lowering.graph.add, lowering.node(Name(prior.names[0]))
-    if (series := lowering.reported.get(prior.names[0])) is None or series.reports is None:
+    graph, add, is_revised = lowering.graph, lowering.graph.add, prior.distribution.function == REVISIONS
+    if (series := lowering.reported.get(prior.names[0])) is None or (series.reports is None and not is_revised):
         return graph.constant(1)
-    counts, step = series.reports, series.step_days
-    learned = [learned_shares(counts[(..., *cell)], step) for cell in np.ndindex(counts.shape[2:])]
-    parts = (np.stack(part, -1).reshape(-1, *counts.shape[2:]) for part in zip(*learned, strict=True))
-    rise, most_withdrawn, root = (arranged(x, series.axes, graph.labels) for x in parts)
-    terms = rise, most_withdrawn, root.reshape(len(rise), *rise.shape).swapaxes(0, 1)
-    shares = add("learned_shares", errors, *(graph.constant(x, prior.axes) for x in terms))
-    per_row, row_end = step * lowering.calendar.per_day, lowering.calendar.periods_to(series.last[-1])
+    operation, terms = ("revised_shares", _revisions) if is_revised else ("learned_shares", _chain_ladder)
+    constants = (graph.constant(x, prior.axes) for x in terms(lowering, prior, series))
+    shares = add(operation, lowering.node(Name(prior.names[0])), *constants)
+    per_row, row_end = series.step_days * lowering.calendar.per_day, lowering.calendar.periods_to(series.last[-1])
     latest = row_end + (now - row_end) // per_row * per_row  # the end of the last row that has closed
     waited = add("floor", add("/", add("-", graph.constant(latest), lowering.day), graph.constant(per_row)))
     return add("row_at", shares, waited)
+
+
+def _chain_ladder(lowering: Lowers, _: Prior, series: Series) -> tuple[np.ndarray, ...]:
+    counts = series.reports
+    assert counts is not None
+    learned = [learned_shares(counts[(..., *cell)], series.step_days) for cell in np.ndindex(counts.shape[2:])]
+    parts = (np.stack(part, -1).reshape(-1, *counts.shape[2:]) for part in zip(*learned, strict=True))
+    rise, most_withdrawn, root = (arranged(x, series.axes, lowering.graph.labels) for x in parts)
+    return rise, most_withdrawn, root.reshape(len(rise), *rise.shape).swapaxes(0, 1)
+
+
+def _revisions(lowering: Lowers, prior: Prior, series: Series) -> tuple[np.ndarray, ...]:
+    given, cells = fixed_arguments(lowering.model, prior), series.lower.shape[1:]
+    waits = 1 + math.ceil(given["max"] * DAYS_IN[lowering.model.unit] / series.step_days)
+    reports = np.full((1, waits, *cells), np.nan) if series.reports is None else series.reports
+    learned = learned_revisions(reports.reshape(*reports.shape[:2], -1), given["first"], given["sd"])
+    to_come, scale = (arranged(x.reshape(-1, *cells), series.axes, lowering.graph.labels) for x in learned)
+    is_own = np.eye(Revisions.uncertain_rows, len(scale))
+    return to_come, is_own.reshape(*is_own.shape, *(1,) * (scale.ndim - 1)) * scale

@@ -10,6 +10,7 @@ from epivane.compiler.graph import PARAMETER, Graph
 from epivane.distributions.families import FAMILIES
 from epivane.distributions.parameter import ContinuousParameter, Parameter, Process
 from epivane.distributions.priors import PRIORS
+from epivane.distributions.priors.revisions import Revisions
 from epivane.distributions.priors.smooth import Seasonal
 from epivane.errors import ModelError
 from epivane.language.arithmetic import constant
@@ -79,6 +80,8 @@ def parameter_of(
     args = tuple(standard_arguments(graph, call, lower))
     if call.function in PRIORS and issubclass(process := PRIORS[call.function], Process):
         count = 1 if reported is None or reported.reports is None else 1 + reported.reports.shape[1]
+        if process is Revisions:
+            count = Revisions.uncertain_rows
         if process is Seasonal:
             count = 2 * int(constant(model, call.keyword("harmonics") or Number(2)) or 0)
         return process(prior.names, nodes, axes, args, _block_days(model, call, calendar), calendar.per_unit, count)

@@ -13,14 +13,16 @@ from epivane.compiler.delays import Delays
 from epivane.compiler.distributions import parameter_of, standard_arguments
 from epivane.compiler.draws import by_node, prior_draws
 from epivane.compiler.graph import CLOCK, DRIFT, STATE, TIME, Graph
+from epivane.compiler.history_lowering import from_history
 from epivane.compiler.labels import table_values
 from epivane.compiler.looking_back import average, looking_back, renewal, reported_by_now
 from epivane.compiler.scope import Scope
 from epivane.compiler.values import Values
 from epivane.distributions.parameter import Parameter, Process
 from epivane.errors import Place
+from epivane.language.delays import learned_in
 from epivane.language.expressions import ByLabel, Call, Date, Expression, HasLabel, Name, Number, Pick, labelled
-from epivane.language.functions import FUNCTIONS, LOOKING_BACK, OVER_DAYS
+from epivane.language.functions import FUNCTIONS, LOOKING_BACK, OF_STREAM, OVER_DAYS
 from epivane.language.kinds import Kinds
 from epivane.language.model import Model
 from epivane.language.statements import Definition, Event, Flow, Initial, Input, Prior, TableName
@@ -41,10 +43,15 @@ class Lowering:
         decided: Decisions,
         file_end: float,
         at_start: Callable[[Input], np.ndarray],
-        reported: Mapping[str, Series],
+        history: Mapping[str, Series],
     ):
-        """`reported` has the series from which each ReportingDelay learns."""
-        self.at_start, self.reported = at_start, reported
+        """`history` has each stream's rows, with those before the model's window."""
+        self.at_start, self.history = at_start, history
+        with_data = (stream for stream in model.streams if stream.name in history)
+        # The series from which each ReportingDelay or Revisions learns.
+        self.reported: Mapping[str, Series] = {
+            p.names[0]: history[x.name] for x in with_data for p in learned_in(model, x.likelihood)
+        }
         self.model, self.graph, self.tables, self.decided, self.file_end = model, graph, tables, decided, file_end
         self.axes, self.calendar = Axes(graph), decided.calendar(model.unit)
         self.delays = Delays(graph, lambda: self._from_prior, dict(decided.delay_lengths))
@@ -234,6 +241,8 @@ class Lowering:
             return average(self, call, scope)
         if function == "reported_by_now":
             return reported_by_now(self, call, scope)
+        if function in OF_STREAM:
+            return from_history(self, call)
         if function == "renewal":
             return renewal(self, call, scope)
         if function == "total":

@@ -9,6 +9,7 @@ import numpy as np
 from epivane.compiler.renewal import renewal
 from epivane.distributions.family import Family
 from epivane.distributions.priors.reporting_delay import ReportingDelay
+from epivane.distributions.priors.revisions import Revisions
 from epivane.language.functions import ELEMENTWISE
 from epivane.native import special
 from epivane.native.backend import Array, Backend, contract, convolve, linear_recurrence, rows_at, shift
@@ -148,6 +149,7 @@ OPERATIONS: dict[str, Operation] = {
     "fixed_cdf": lambda b, _, days, delay: np.where(delay >= 0, np.clip(days + 1 - delay, 0, 1), math.nan),
     "in_a_row": _in_a_row,
     "learned_shares": lambda b, _, *args: ReportingDelay.shares(*args),
+    "revised_shares": lambda b, _, *args: Revisions.shares(*args),
     "row_at": lambda b, _, table, positions: rows_at(table, positions),
     "weights": _weights,
     "renewal": _renewal,

@@ -11,7 +11,8 @@ from epivane.compiler.requests import stream_kind
 from epivane.errors import DataError, ModelError
 from epivane.language.expressions import Date
 from epivane.language.model import Model
-from epivane.readers.cleaning.cells import has_value
+from epivane.readers.cleaning.cells import has_value, with_note
+from epivane.readers.parsing.text import plural
 from epivane.readers.series import Series, period_start
 from epivane.units import DAYS_IN, USUAL_PERIOD
 
@@ -37,6 +38,23 @@ def with_dates(model: Model, series: Series) -> Series:
         series = series if series.period == "instant" else replace(series, dated_by="first")
     end = None if series.file_end is None else int(opening(np.array(series.file_end + 1))) - 1
     return replace(series, first=first, last=last, dated=True, counted_in="day", file_end=end)
+
+
+def in_window(model: Model, series: Mapping[str, Series]) -> dict[str, Series]:
+    """The streams cut to the model's `window`, which ends with their latest value. Inputs keep their earlier rows."""
+    streams = {x.name: series[x.name] for x in model.streams if x.name in series and len(series[x.name].last)}
+    ends = [end for read in streams.values() for end in read.last[has_value(read)][-1:]]
+    if model.window is None or not ends:
+        return dict(series)
+    kept = dict(series)
+    for name, read in streams.items():
+        is_kept = read.first > max(ends) - model.window.value * DAYS_IN[model.unit] / DAYS_IN[read.counted_in]
+        if not is_kept.all():
+            note = f"the model's window leaves out the first {plural(int((~is_kept).sum()), 'row')}"
+            kept[name] = with_note(read.rows(is_kept), note)
+    if not any(len(kept[name].last) for name in streams):
+        raise ModelError(model.window.place.point(f"This window holds no whole row. It counts {model.unit}s."))
+    return kept
 
 
 def counting_unit(model: Model, series: Mapping[str, Series]) -> str:

@@ -7,8 +7,7 @@ from typing import Literal
 
 from epivane.compiler.labels import known_labels
 from epivane.errors import ModelError
-from epivane.language.arithmetic import constant
-from epivane.language.delays import learned_in
+from epivane.language.delays import LEARNED, REVISIONS, fixed_arguments, learned_in
 from epivane.language.expressions import children
 from epivane.language.kinds import Kinds
 from epivane.language.model import Model
@@ -35,8 +34,9 @@ def requests(model: Model, tables: Mapping[str, Table]) -> list[Request]:
             stream_kind(model, x),
             x.axes,
             labels,
-            needs_now=model.uses(x.likelihood, "reported_by_now"),
-            max_delay=_max_delay(model, x),
+            needs_now=model.uses(x.likelihood, "reported_by_now") and not _longest(model, x, REVISIONS),
+            max_delay=_longest(model, x, LEARNED),
+            revised_days=_longest(model, x, REVISIONS),
         )
         for x in model.streams
     ]
@@ -44,6 +44,8 @@ def requests(model: Model, tables: Mapping[str, Table]) -> list[Request]:
     return [replace(request, unit=model.unit) for request in streams + inputs]
 
 
-def _max_delay(model: Model, stream: Stream) -> int:
-    delays = (constant(model, children(prior.distribution)[0]) or 0 for prior in learned_in(model, stream.likelihood))
+def _longest(model: Model, stream: Stream, kind: str) -> int:
+    """The `max`, in days, of what the stream's reports are to teach."""
+    priors = (prior for prior in learned_in(model, stream.likelihood) if prior.distribution.function == kind)
+    delays = (fixed_arguments(model, prior)["max"] for prior in priors)
     return math.ceil(max(delays, default=0) * DAYS_IN[model.unit])

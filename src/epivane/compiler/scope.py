@@ -34,6 +34,7 @@ class Lowers(Protocol):
     decided: Decisions
     delays: Delays
     reported: Mapping[str, Series]
+    history: Mapping[str, Series]
     file_end: float
     t: int
     day: int

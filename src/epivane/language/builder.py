@@ -134,6 +134,11 @@ class Builder(Transformer):
             raise Fault(value.place, "'start' takes a date, as in 'start 2020-02-18', or a day's number.")
         return Setting("start", {"start": value}, place=self.line.place())
 
+    def window(self, value: Expression) -> Setting:
+        if not (isinstance(value, Number) and value.value > 0):
+            raise Fault(value.place, "'window' takes a length of time above 0, as in 'window 63'.")
+        return Setting("window", {"window": value}, place=self.line.place())
+
     def time(self, word: Token) -> Setting:
         if (unit := word.removesuffix("s")) not in USUAL_PERIOD:
             raise Fault(self.at(word), f"'{word}' is not a unit of time. Choose days, weeks, months or years.")

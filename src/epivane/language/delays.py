@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 
 from epivane.distributions.families import FAMILIES
+from epivane.language.arithmetic import constant
 from epivane.language.expressions import Call, Expression, Name, names_in
 from epivane.language.functions import FUNCTIONS
 from epivane.language.model import Model
+from epivane.language.signatures import arguments, role_of
 from epivane.language.statements import Definition, Prior
 
 DISCRETE = "Discrete"
 LEARNED = "ReportingDelay"
+REVISIONS = "Revisions"
 
 
 def delay_of(call: Call) -> Expression | None:
@@ -68,9 +71,14 @@ def _could_be_delay(model: Model, value: Expression) -> bool:
 
 
 def learned_delay(model: Model, part: Expression) -> Prior | None:
-    """The prior that this names, if it is a ReportingDelay."""
+    """The prior that this names, if it is a ReportingDelay or Revisions."""
     prior = model.declared.get(part.name) if isinstance(part, Name) else None
-    return prior if isinstance(prior, Prior) and prior.distribution.function == LEARNED else None
+    return prior if isinstance(prior, Prior) and role_of(prior.distribution) == "reporting" else None
+
+
+def fixed_arguments(model: Model, prior: Prior) -> dict[str, float]:
+    """Those of a learned delay, which the checks have found to be fixed numbers."""
+    return {name: constant(model, value) or 0 for name, value in (arguments(prior.distribution) or {}).items()}
 
 
 def learned_in(model: Model, expression: Expression) -> list[Prior]:

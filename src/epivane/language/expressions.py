@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from epivane.errors import Place
+from epivane.language.functions import OF_STREAM
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,12 @@ BINDING |= {"+": 4, "-": 4, "*": 5, "/": 5, "neg": 6, "^": 7}
 
 
 def children(expression: Expression) -> tuple[Expression, ...]:
-    """The values that an expression is made of. The axes in `total(x, age)` are not values."""
+    """The values that an expression is made of. The axes in `total(x, age)` are not values, nor is a stream."""
     match expression:
         case Call("total", args):
             return args[:1]
+        case Call(function, args) if function in OF_STREAM:
+            return args[1:]
         case Call(_, args, keywords):
             return (*args, *(value for _, value in keywords))
         case Pick(value):
@@ -102,6 +105,8 @@ def rewrite(expression: Expression, change: Callable[[Expression], Expression]) 
     match expression:
         case Call("total", (first, *axes)):
             expression = replace(expression, args=(rewrite(first, change), *axes))
+        case Call(function, (stream, *args)) if function in OF_STREAM:
+            expression = replace(expression, args=(stream, *(rewrite(arg, change) for arg in args)))
         case Call(_, args, keywords):
             changed = tuple((key, rewrite(value, change)) for key, value in keywords)
             expression = replace(expression, args=tuple(rewrite(arg, change) for arg in args), keywords=changed)

@@ -27,6 +27,7 @@ class Function:
     delay_at: int | None = None  # the position of a delay, which can't change with time
     of_time: bool = False  # its value changes with time whatever its arguments
     looks_back: bool = False  # it reads earlier days of its first argument
+    of_stream: bool = False  # its first argument names a stream, from whose whole history it is learned
 
     def takes(self, count: int) -> bool:
         return count == self.arity or (self.variadic and count > self.arity)
@@ -89,6 +90,11 @@ FUNCTIONS = {
     "switch": Function(usage="H > 300, H < 100", arity=2, looks_back=True),
     "average": Function(usage="x, from=DATE, to=DATE", keywords=("from", "to")),
     "on": Function(usage="x, DATE", arity=2),
+    "usual_growth": Function(usage="stream", of_time=True, of_stream=True),
+    "usual_level": Function(usage="stream", of_time=True, of_stream=True),
+    "holiday_effect": Function(usage="stream, DATE, width", arity=3, of_time=True, of_stream=True),
+    "growth_sd": Function(usage="stream, guess", arity=2, of_stream=True),
+    "noise_sd": Function(usage="stream, guess", arity=2, of_stream=True),
     "total": Function(variadic=True),
     "mix": Function(usage="matrix, x", arity=2),
     "reciprocal": Function(usage="matrix, people", arity=2),
@@ -99,4 +105,5 @@ ELEMENTWISE = {name: entry.evaluate for name, entry in (OPERATORS | FUNCTIONS).i
 LOOKING_BACK = tuple(name for name, entry in FUNCTIONS.items() if entry.looks_back)
 ACROSS_DAYS = (*LOOKING_BACK, "renewal")  # their value on one day needs their arguments' on others
 OVER_DAYS = ("average", "on")  # they turn a series into one number
+OF_STREAM = tuple(name for name, entry in FUNCTIONS.items() if entry.of_stream)
 OF_TIME = tuple(name for name, entry in FUNCTIONS.items() if entry.of_time or entry.looks_back)

@@ -16,6 +16,7 @@ from epivane.native.cache import cached, key_of
 GRAMMAR = r"""
 ?statement: _POPULATION expr                                   -> population
     | _START expr                                              -> start
+    | _WINDOW expr                                             -> window
     | _TIME NAME                                               -> time
     | _DYNAMICS NAME options                                   -> dynamics
     | _STRATA names [_FOR names]                               -> strata
@@ -63,6 +64,7 @@ labels: STRING ("," STRING)*
 // A statement's first word is a keyword only when no definition, prior or flow of that name follows.
 _POPULATION.2: /population\b(?!\s*[=~:\[])/
 _START.2: /start\b(?!\s*[=~:\[])/
+_WINDOW.2: /window\b(?!\s*[=~:\[])/
 _TIME.2: /time\b(?!\s*[=~:\[])/
 _DYNAMICS.2: /dynamics\b(?!\s*[=~:\[])/
 _STRATA.2: /strata\b(?!\s*[=~:\[])/

@@ -32,6 +32,7 @@ class Model:
     file: str = "model"
     population: Expression | None = None
     start: Date | Number | None = None
+    window: Number | None = None  # only the rows of this last stretch of time are fitted
     unit: str = "day"  # of t, rates, delays, `every` and `steps`
     dynamics: Dynamics = ODE
     steps: int | None = None  # in one unit; for an ODE the fewest. The engine reads `Problem.steps`.

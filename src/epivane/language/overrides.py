@@ -15,7 +15,7 @@ from epivane.language.model import Model
 from epivane.language.source import Fault, lines, refuse
 from epivane.language.statements import Definition, Figure, Initial, Prior, Stages, Statement, Stream, Title
 
-_SETTING = re.compile(r"\s*(population|start|time|dynamics)\s*=")
+_SETTING = re.compile(r"\s*(population|start|window|time|dynamics)\s*=")
 
 
 def override(model: Model, changes: Sequence[str]) -> Model:

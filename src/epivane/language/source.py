@@ -27,6 +27,7 @@ _PIECE = re.compile(r"""("[^"]*"|'[^']*')|(#.*)|(.)""")
 _FORMS = {
     "population": "population 763",
     "start": "start 2020-02-18",
+    "window": "window 63",
     "time": "time years",
     "dynamics": "dynamics binomial steps=4",
     "strata": "strata age, region",

@@ -49,6 +49,7 @@ class Request:
     needs_now: bool = False  # it depends on the day on which the data were published
     max_delay: int = 0  # in days, if its reporting delay is to be learned
     unit: str = "day"  # of the model's time, which numbered rows count unless their column names another
+    revised_days: int = 0  # for which its rows are revised, if that is to be learned from any earlier releases
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from epivane.errors import Place, did_you_mean, listed
 from epivane.language.expressions import Expression, HasLabel, Name, children, names_in, walk
-from epivane.language.functions import BUILT_IN, FUNCTIONS
+from epivane.language.functions import BUILT_IN, FUNCTIONS, OF_STREAM
 from epivane.language.model import Model
 from epivane.language.signatures import DISTRIBUTIONS
 from epivane.language.source import Fault
@@ -22,6 +22,7 @@ def name_faults(model: Model, unparsed: frozenset[str]) -> tuple[list[Fault], bo
         *_repeats(model),
         *_undefined(model, unparsed),
         *_axes(model),
+        *_streams_named(model, unparsed),
         *_flow_lists(model, unparsed),
         *structural,
     ], not structural
@@ -103,6 +104,15 @@ def _undefined(model: Model, unparsed: frozenset[str]) -> Iterator[Fault]:
         if compartment not in model.compartments and compartment not in unparsed:
             hint = did_you_mean(compartment, model.compartments) or " A compartment is declared by a flow that uses it."
             yield Fault(place, f"'{compartment}' is not a compartment.{hint}")
+
+
+def _streams_named(model: Model, unparsed: frozenset[str]) -> Iterator[Fault]:
+    streams = [stream.name for stream in model.streams]
+    for call in (call for call in model.calls() if call.function in OF_STREAM and call.args):
+        name = call.args[0].name if isinstance(call.args[0], Name) else None
+        if name not in streams and name not in unparsed:
+            hint = did_you_mean(name or "", streams) or " Give the name that follows 'observe'."
+            yield Fault(call.args[0].place, f"{call.function} learns from a stream, and this is not one.{hint}")
 
 
 def _flow_lists(model: Model, unparsed: frozenset[str]) -> Iterator[Fault]:

@@ -14,6 +14,7 @@ from epivane.readers.cleaning.aggregation import Aggregator
 from epivane.readers.cleaning.cells import absent, filled, has_value, in_any, with_note, with_warning
 from epivane.readers.cleaning.date_window import Window, WindowOverride, outlying_dates
 from epivane.readers.cleaning.report_dates import ReportDates
+from epivane.readers.cleaning.revisions import with_revisions
 from epivane.readers.columns.date_agreement import DateAgreement
 from epivane.readers.columns.matching import ColumnMatch
 from epivane.readers.columns.selection import Condition
@@ -84,7 +85,9 @@ class SeriesBuilder:
         )
         if self.kind != "input":
             self.window = Window(self.window.start, min(self.window.end, reports.now))
-            if not reports.is_release or self.match.request.max_delay or self.now is not None:
+            if reports.is_release and self.match.request.revised_days:
+                self.now = None  # revisions count from the release's newest row, whatever its date
+            elif not reports.is_release or self.match.request.max_delay or self.now is not None:
                 self.now = reports.now
 
     def _setting(self, name: str, unnamed_applies: bool) -> str | None:
@@ -100,6 +103,10 @@ class SeriesBuilder:
         return Aggregator(self.match, self.timeline, needs_all_parts, kept_from, float(limit) if limit else None)
 
     def series(self) -> Series:
+        series, days = self._as_reported(), self.match.request.revised_days
+        return with_revisions(series, days, self.reports, self._release) if days else series
+
+    def _as_reported(self) -> Series:
         aggregator = self._aggregator()
         if self.reports is None or self.kind == "input":
             return self._cleaned(aggregator)

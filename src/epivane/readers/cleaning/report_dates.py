@@ -131,7 +131,7 @@ class ReportDates:
         np.add.at(added.reshape(depth + 1, -1), where, np.where(lower == upper, lower, np.nan))
         totals = added[::-1].cumsum(0)[::-1]
         for back in range(min(depth, (self.now - self.days[0]) // series.step_days + 1)):
-            yield back, _aligned(totals[back], axes, series, 0.0)
+            yield back, aligned(totals[back], axes, series, 0.0)
 
     def _releases(self, series: Series, depth: int, release: Callable[[int], Series]) -> Known:
         """A step with no release is unknown, unless there never is one on that day of the week."""
@@ -149,11 +149,11 @@ class ReportDates:
                 with suppress(DataError):  # an early release may lack this place
                     earlier = release(day)
                     _, mine, theirs = np.intersect1d(series.last, earlier.last, return_indices=True)
-                    read[day][mine] = _aligned(earlier.values[theirs], earlier.axes, series, np.nan)
+                    read[day][mine] = aligned(earlier.values[theirs], earlier.axes, series, np.nan)
             yield back, read[day]
 
 
-def _aligned(values: np.ndarray, axes: dict[str, tuple[str, ...]], series: Series, lacking: float) -> np.ndarray:
+def aligned(values: np.ndarray, axes: dict[str, tuple[str, ...]], series: Series, lacking: float) -> np.ndarray:
     """Rows of values, with the labels of the series."""
     for dim, (axis, labels) in enumerate(series.axes.items(), 1):
         padded = np.insert(values, values.shape[dim], lacking, dim)
