@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/ready
 PYTEST := $(BIN)/python -m pytest
 
-.PHONY: demo test quick lint references calibrate bench nowcasts flusight pins clean
+.PHONY: demo test quick lint references calibrate bench nowcasts flusight respiratory pins clean
 
 demo: $(READY)
 	$(BIN)/epivane example school-flu --folder build/demo --report
@@ -41,6 +41,9 @@ nowcasts: $(READY)
 
 flusight: $(READY)
 	$(BIN)/python -m bench.flusight
+
+respiratory: $(READY)
+	$(BIN)/python -m bench.respiratory
 
 pins: $(READY)
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --extra dev pyproject.toml -o requirements.txt

@@ -24,10 +24,19 @@ TARGETS = {"relative WIS": (0, 0.8), "on logs": (0, 0.8), "50% cover": (0.42, 0.
 
 def command():
     """The backtest's own table uses a baseline that it computes; the leaderboard uses the one that CDC submitted."""
-    words = ["backtest", MODEL, DATA / "vintages.csv.gz", "--as-of", "reference_date", "--window", 63]
+    words = [MODEL, DATA / "vintages.csv.gz", "--as-of", "reference_date", "--window", 63]
     words += ["--table", f"people={DATA / 'locations.csv'}:population", "--truth", DATA / "truth.csv.gz"]
     words += ["--exclude", "US", "--exclude", "25@2023-12-09", "--tasks", DATA / "tasks.json", "--out", OUT]
-    return [str(word) for word in words]
+    return words
+
+
+def backtest(words):
+    words = ["backtest", *map(str, words)]
+    print(shlex.join(["epivane", *words]), file=sys.stderr)
+    status = run(words)
+    if status not in (0, 3):  # a round that did not converge is still forecast, and the backtest has named it
+        sys.exit(status)
+    return status
 
 
 def read(path):
@@ -74,18 +83,23 @@ def table(groups):
     return rows.to_string(float_format="{:.3f}".format)
 
 
-def misses(scores, expected):
+def misses(scores, expected, targets):
     found = figures(scores)
     if len(scores) != expected:
         return [f"Only {len(scores):,} of the season's {expected:,} forecasts were made."]
     return [
         f"Missed: {name} is {found[name]:.3f}, outside {low} to {high}."
-        for name, (low, high) in TARGETS.items()
+        for name, (low, high) in targets.items()
         if not low <= found[name] <= high
     ]
 
 
-def report(submission):
+def print_parts(scores):
+    print("\nBy horizon", table(scores.groupby("horizon")), sep="\n")
+    print("\nBy month of the round", table(scores.groupby(lambda key: key[0][:7])), sep="\n")
+
+
+def report(submission, targets=TARGETS):
     """Print the scores, and return the targets that they miss."""
     published = read(DATA / "scores.csv.gz")
     baseline = published[published["model"] == BASELINE]
@@ -95,24 +109,27 @@ def report(submission):
         for name, own in published.groupby("model")
     ]
     entries = [(name, own) for name, own in [("epivane", scores), *teams] if len(own)]
-    print("\nBy horizon", table(scores.groupby("horizon")), sep="\n")
-    print("\nBy month of the round", table(scores.groupby(lambda key: key[0][:7])), sep="\n")
+    print_parts(scores)
     print("\nAgainst the submitted baseline", table(sorted(entries, key=lambda e: figures(e[1])["on logs"])), sep="\n")
-    return misses(scores, len(baseline))
+    return misses(scores, len(baseline), targets)
+
+
+def require(*folders):
+    for folder in folders:
+        if not folder.is_dir():
+            sys.exit(f"{folder} is missing. Set EPIVANE_SHARED to the folder that holds data/{folder.name}.")
+    OUT.parent.mkdir(exist_ok=True)
+
+
+def verdict(missed):
+    print("", *missed or ["Every target is met."], sep="\n")
+    return int(bool(missed))
 
 
 def main(flags):
-    if not DATA.is_dir():
-        sys.exit(f"{DATA} is missing. Set EPIVANE_SHARED to the folder that holds data/flusight.")
-    OUT.parent.mkdir(exist_ok=True)
-    words = [*command(), *flags]
-    print(shlex.join(["epivane", *words]), file=sys.stderr)
-    status = run(words)
-    if status not in (0, 3):  # a round that did not converge is still forecast, and the backtest has named it
-        return status
-    missed = report(read(OUT))
-    print("", *missed or ["Every target is met."], sep="\n")
-    return 1 if missed else status
+    require(DATA)
+    status = backtest([*command(), *flags])
+    return verdict(report(read(OUT))) or status
 
 
 if __name__ == "__main__":

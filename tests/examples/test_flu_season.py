@@ -26,8 +26,8 @@ def test_the_scorer_gives_the_published_figures_for_the_winner(script):
     figures = season.figures(scores)
     expected = {"relative WIS": 0.613, "on logs": 0.634, "50% cover": 0.584, "95% cover": 0.967}
     assert {name: figures[name] for name in expected} == pytest.approx(expected, abs=0.001)
-    assert season.misses(scores, len(scores)) == ["Missed: 50% cover is 0.584, outside 0.42 to 0.58."]
-    assert season.misses(scores[1:], len(scores))[0].startswith("Only")
+    assert season.misses(scores, len(scores), season.TARGETS) == ["Missed: 50% cover is 0.584, outside 0.42 to 0.58."]
+    assert season.misses(scores[1:], len(scores), season.TARGETS)[0].startswith("Only")
 
 
 @pytest.mark.slow
