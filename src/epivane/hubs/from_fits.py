@@ -15,7 +15,7 @@ from epivane.flags import File
 from epivane.forecasting.options import ProjectionOptions
 from epivane.forecasting.predictions import Prediction, cells_of, outcomes_of
 from epivane.forecasting.scenario_runs import Queries, ScenarioRuns, resized
-from epivane.forecasting.series_draws import stream_rows
+from epivane.forecasting.series_draws import SeriesId, stream_rows
 from epivane.hubs.hubverse import Hub
 from epivane.hubs.submission import Submission
 from epivane.readers.series import Series
@@ -63,7 +63,10 @@ class RoundFits:
 
     def _draws(self, place: str, streams: list[str], reach: Reach | None, days: int) -> tuple[PlaceDraws, list[str]]:
         posteriors = self.open(place)
-        queries = Queries(draws=self.asked.draws, wanted=[("stream", name) for name in streams], paths=False)
+        # Over the usual days, these are the printed forecast's draws. A longer run keeps only the streams.
+        is_longer = days > days_to_forecast(self.days, next(iter(posteriors.values())).problem.model.unit)
+        wanted: list[SeriesId] | None = [("stream", name) for name in streams] if is_longer else None
+        queries = Queries(draws=self.asked.draws, wanted=wanted, paths=False)
         members, predictions = member_forecasts(posteriors, days, queries, self.asked, peaks=False), []
         for runs, posterior in zip(members, posteriors.values(), strict=True):
             prediction, valid = _prediction(runs), runs.baseline.valid > 0

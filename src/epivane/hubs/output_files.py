@@ -99,7 +99,7 @@ def checked_frame(table: Any) -> Any:
     import pandas as pd
 
     if twice := [name for name in table.column_names if table.column_names.count(name) > 1]:
-        raise Unreadable(f"two columns are named '{twice[0]}'")
+        raise Unreadable(f"two columns are named '{twice[0]}'. The first row must be the header, with each name once")
     columns = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         try:

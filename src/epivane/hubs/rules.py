@@ -126,6 +126,8 @@ class HubRules:
 
     def no_round(self, name: str) -> str:
         ids = sorted(day for round_ in self.rounds for day in round_.ids)
+        if not is_date(name):
+            return f"{self.name} has no round '{name}'. Its rounds are written as in {ids[-1]}"
         near = [day for day in ids if day < name][-1:] + [day for day in ids if day > name][:1]
         return f"{self.name} has no round on {name}; the nearest: {listed(near)}"
 
