@@ -32,6 +32,10 @@ _COMMANDS = [
     "report",
     "changes",
     "run",
+    "sensitivity",
+    "export",
+    "methods",
+    "refit",
 ]
 _FITTING_COMMANDS = ["fit", "forecast", "rt", "nowcast", "track", "backtest", "optimize", "profile"]  # a job may hold
 # Each public name, and the module that holds it.

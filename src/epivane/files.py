@@ -13,7 +13,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from itertools import count
 from pathlib import Path
 
-from epivane.errors import EpivaneError
+from epivane.errors import EpivaneError, warning
 
 WESTERN_ENCODINGS = ("cp1252", "latin_1")  # Latin-1 takes the five bytes that cp1252 leaves undefined
 # charset_normalizer's scores are made for prose, and would rank cp1252 above UTF-8 for a short table with '≥5' in it.
@@ -147,6 +147,12 @@ def keep_unless_ours(path: Path) -> Path | None:
         if not path.is_file() or not path.stat().st_size or _mark(path).exists():
             return None
     return set_aside(path)
+
+
+def keep_edited(path: Path) -> list[str]:
+    """As `keep_unless_ours`, with a warning if it renamed the file."""
+    kept = keep_unless_ours(path)
+    return [warning("file-kept-aside", f"{path} was there already, or was edited. It is now {kept}.")] if kept else []
 
 
 def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:

@@ -48,6 +48,11 @@ class Fit(Summarised):
             self._summaries[paths]._add_warnings(self._file_warnings)
         return self._summaries[paths]
 
+    def _add_warnings(self, texts: Sequence[str]) -> None:
+        self._file_warnings = [*self._file_warnings, *texts]
+        for summary in self._summaries.values():
+            summary._add_warnings(texts)
+
     def save(self, path: File) -> None:
         """Write the fit as netCDF. Its name should end in .nc."""
         self._guard(path, may_replace=FIT)
@@ -112,8 +117,11 @@ class Fits(Mapping[str, Fit], Summarised):
         from epivane.batch.places import write_folder
 
         self._files, warnings = write_folder(path, self._document, self._files)
-        self._document = self._document | {"warnings": [*self._document["warnings"], *warnings]}
+        self._add_warnings(warnings)
         self._remember(inputs_in(path, FIT))
+
+    def _add_warnings(self, texts: Sequence[str]) -> None:
+        self._document = self._document | {"warnings": [*self._document["warnings"], *texts]}
 
     def _chart(self, request: PlotRequest) -> Chart:
         from epivane.output.plots.places import place_charts

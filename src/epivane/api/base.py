@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from epivane.api.guard import Guarded
-from epivane.errors import EpivaneWarning, readable, warning_code
+from epivane.errors import EpivaneError, EpivaneWarning, readable, warning_code
 from epivane.flags import File
-from epivane.output.plots.request import PlotRequest, known_kind
+from epivane.output.plots.request import FigureOptions, PlotRequest, known_kind
 from epivane.output.text.blocks import Block, as_html, as_text
 from epivane.units import days_of
 
@@ -45,6 +45,19 @@ class Answer(Mapping[str, Any]):
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._whole_document())
 
+    def to_frames(self) -> dict[str, Any]:
+        """Each table that is printed, by its title, as a pandas frame of unrounded numbers."""
+        from epivane.language.titles import Titles
+        from epivane.output.text.frames import frames_of
+
+        return frames_of(self._blocks, Titles.read(self._document))
+
+    def to_frame(self) -> Any:
+        """The first of those."""
+        if not (frames := self.to_frames()):
+            raise EpivaneError("This answer has no table.")
+        return next(iter(frames.values()))
+
     def __getitem__(self, key: str) -> Any:
         return self._document[key]
 
@@ -77,6 +90,8 @@ class Drawable(Guarded):
         for_: str | None = None,
         log: bool = False,
         truth: Any = None,
+        ax: Any = None,
+        **look: Any,
     ) -> Any:
         """A matplotlib figure, which is also saved as PNG, SVG or PDF if `out` is given.
 
@@ -85,20 +100,32 @@ class Drawable(Guarded):
         `days`, or a length such as `for_="30 years"`, runs a fit on past its data.
         `truth` is a file or frame with a column for each known series, a mapping
         of parameters' values, or a list of these.
+        `size`, `dpi`, `no_title`, `xlabel` and `ylabel` are as for `epivane.plot`. `ax` is your own matplotlib axes to
+        draw on, or one for each panel.
         """
-        from epivane.output.plots.chart import make_figure
+        from epivane.output.plots.figure import make_figure
 
         self._guard(out)
         names = (show,) if isinstance(show, str) else tuple(show)
-        return make_figure(
-            self._chart(PlotRequest(known_kind(kind, self._kinds), names, days_of(days, for_), log, truth)), out
+        request, options = (
+            PlotRequest(known_kind(kind, self._kinds), names, days_of(days, for_), log, truth),
+            FigureOptions(**look),
         )
+        return make_figure(self._chart(request), out, options, ax)
 
 
 class Summarised(Drawable):
     """A result that displays as its summary."""
 
     summary: Callable[..., Answer]
+
+    def to_frames(self) -> dict[str, Any]:
+        """The summary's tables by title, as pandas frames."""
+        return self.summary().to_frames()
+
+    def to_frame(self) -> Any:
+        """The summary's first table."""
+        return self.summary().to_frame()
 
     def __repr__(self) -> str:
         return repr(self.summary())

@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from epivane.api.answers import Fit, Fits
 from epivane.api.base import batch_warnings, warn
@@ -18,6 +18,9 @@ from epivane.files import require_writable
 from epivane.fitting.settings import ModelSource
 from epivane.flags import File, Flag, flag_of, flags_of
 from epivane.output.progress import progress_bar
+
+if TYPE_CHECKING:
+    from epivane.fitting.job import Job
 
 Out = Annotated[File | None, Flag("Where to save it.", "FILE|FOLDER", writes=True)]
 
@@ -44,21 +47,22 @@ def fit(
         raise EpivaneError(f"{flag_of(next(iter(asked.given_flags)))} is for a page about the fit. {fix}")
     result = _fit_places(model, data, out, options) if "by" in options else _fit_one(model, data, out, options)
     if out is not None:
-        _save(result, out)
+        save_or_rescue(result, out)
     if report is not None:
         write_report(result, report, **asked.given_flags)
     elif asked.given_flags:  # a job that can't be run is not saved
         write_report(result, **asked.given_flags)
-    if isinstance(result, Fits):
-        warn(batch_warnings(result._document))
-    else:
-        record = result._posterior.result.record
-        doubts = [warning("not-converged", f"The fit did not converge: {problem}.") for problem in record["problems"]]
-        warn([*record["warnings"], *result._file_warnings, *doubts[:1]])
+    warn(batch_warnings(result._document) if isinstance(result, Fits) else fit_warnings(result))
     return result
 
 
-def _save(result: Fit | Fits, out: File) -> None:
+def fit_warnings(result: Fit) -> list[str]:
+    record = result._posterior.result.record
+    doubts = [warning("not-converged", f"The fit did not converge: {problem}.") for problem in record["problems"]]
+    return [*record["warnings"], *result._file_warnings, *doubts[:1]]
+
+
+def save_or_rescue(result: Fit | Fits, out: File) -> None:
     """A result that can't be written where it was wanted, as on a disk that has filled, goes to a temporary folder."""
     try:
         result._write(out)
@@ -73,13 +77,18 @@ def _save(result: Fit | Fits, out: File) -> None:
 
 
 def _fit_one(model: ModelSource, data: Any, out: File | None, options: dict[str, Any]) -> Fit:
-    from epivane.diagnostics.checks.collect import likely_mistakes
-    from epivane.fitting.fit import Posterior, fit_job
     from epivane.fitting.job_spec import JobSpec
 
     if stray := [name for name in flags_of(PlaceOptions) | flags_of(RunnerOptions) if name in options]:
         raise EpivaneError(f"{flag_of(stray[0])} is for the fits of many places, so it needs --by COLUMN.")
-    job = JobSpec.of(model, data, options).job()
+    return fit_of_job(JobSpec.of(model, data, options).job(), out)
+
+
+def fit_of_job(job: "Job", out: File | None) -> Fit:
+    """`out` is only checked, before the work."""
+    from epivane.diagnostics.checks.collect import likely_mistakes
+    from epivane.fitting.fit import Posterior, fit_job
+
     if out is not None:
         require_writable(out)
     warnings = [] if out is None else fit_name_warnings(out)

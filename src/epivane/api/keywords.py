@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, get_args
 
 from epivane import _FITTING_COMMANDS
@@ -12,9 +13,11 @@ from epivane.api.base import warn
 from epivane.api.guard import Guarded, guard
 from epivane.batch.options import PlaceOptions, RunnerOptions
 from epivane.errors import EpivaneError, warning
+from epivane.files import keep_edited, mark_as_ours
 from epivane.fitting.settings import ModelOptions, Settings
-from epivane.flags import FOR_FLAG, Flag, flags_of, sources_of
+from epivane.flags import FOR_FLAG, File, Flag, flags_of, sources_of
 from epivane.output.progress import progress_bar
+from epivane.output.table_files import require_table_file, write_tables
 from epivane.readers.options import DataOptions
 from epivane.units import days_of
 
@@ -25,6 +28,10 @@ P = ParamSpec("P")
 R = TypeVar("R")
 FIT_GROUPS = (ModelOptions, DataOptions, Settings)
 BATCH_GROUPS = (PlaceOptions, RunnerOptions, *FIT_GROUPS)
+_OUT_TABLE = Flag(
+    "Write the first table as .csv or .parquet, or all as .xlsx.", "FILE", writes=True, check_name=require_table_file
+)
+_WITHOUT_TABLES = ("bind", "data", "example", "export", "methods", "plot", "report", "run")
 SAVE_JOB = Flag("Also write this command to epivane.toml, for 'epivane run'.", kind=bool, default=False)
 
 
@@ -33,7 +40,8 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
 
     All appear in its signature and docstring. Its own are checked at each call, and a group's when the group is built.
     A group's flag given as None is not passed on, and `defaults` replaces a group's defaults. With `days` goes `for_`.
-    Before each call, the guard checks the files that it names. A command that fits also takes `save_job`.
+    Before each call, the guard checks the files that it names. A command that fits also takes `save_job`,
+    and one that prints a table takes `out_table`.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -44,6 +52,8 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
         flags |= {name: replace(flags[name], default=value) for name, value in defaults.items()}
         if function.__name__ in _FITTING_COMMANDS:
             flags["save_job"] = SAVE_JOB
+        if function.__name__ not in _WITHOUT_TABLES:
+            flags["out_table"] = _OUT_TABLE
         if "days" in flags:
             names = list(flags)
             flags["for_"] = replace(FOR_FLAG, panel=flags["days"].panel)
@@ -65,9 +75,12 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
                 if value is not None or name in signature.parameters
             }
             inputs = guard(flags, signature.bind_partial(*arguments).arguments | given)
-            answer = function(*arguments, **(defaults | given))
-            if job is not None:
-                _save_job(job)
+            table_file = given.pop("out_table", None) if "out_table" in flags else None
+            answer: Any = function(*arguments, **(defaults | given))
+            later = [] if table_file is None else _save_tables(answer, table_file)
+            if later := later + ([] if job is None else _save_job(job, given)):
+                answer._add_warnings(later)
+                warn(later, depth=1)
             return answer._remember(inputs) if isinstance(answer, Guarded) else answer
 
         parameters = [
@@ -86,6 +99,15 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
     return decorate
 
 
+def _save_tables(answer: Any, path: File) -> list[str]:
+    """A file that epivane did not write, or that was edited since, is kept aside, with a warning."""
+    frames = answer.to_frames()
+    warnings = keep_edited(Path(path)) if frames else []
+    write_tables(path, frames)
+    mark_as_ours(Path(path))
+    return warnings
+
+
 def arguments_of(function: Callable[..., Any]) -> dict[str, str]:
     """The parameters of a public function that are no flags, by their keys in a job's file."""
     names = [name for name in inspect.signature(function).parameters if name not in flags_of(function)]
@@ -93,26 +115,28 @@ def arguments_of(function: Callable[..., Any]) -> dict[str, str]:
 
 
 def _job_text(function: Callable[..., Any], arguments: Any, keywords: dict[str, Any]) -> str:
-    from epivane.routine.job_file import JOB_FILE, SavedJob, job_text
+    from epivane.routine.job_file import SavedJob, job_text
 
     given = inspect.signature(function).bind_partial(*arguments).arguments | keywords
     own = {key: given.pop(name, None) for key, name in arguments_of(function).items()}
     unsaved = dict.fromkeys(
         ["save_job", "now", *(["out", "report"] if "brief" in flags_of(function) else [])]
     )  # a run's own
-    if given.get("to"):
-        cause = "The job keeps --to, so its runs will never read later rows"
-        warn([warning("job-with-end", f"{cause}. Remove 'to' from {JOB_FILE}, or use --drop-last.")], depth=2)
     if not sources_of(own.get("data")):
         raise EpivaneError("--save-job repeats a fit on newer data. Give a model and its data.")
     return job_text(SavedJob(function.__name__, own, given | unsaved))
 
 
-def _save_job(text: str) -> None:
+def _save_job(text: str, flags: dict[str, Any]) -> list[str]:
     from epivane.routine.job_file import JOB_FILE, write_job
 
+    warnings = []
     if kept := write_job(text):
-        warn([warning("job-replaced", f"{JOB_FILE} held another job, which is kept as {kept}.")], depth=2)
+        warnings.append(warning("job-replaced", f"{JOB_FILE} held another job, which is kept as {kept}."))
+    if flags.get("to"):
+        cause = "The job keeps --to, so its runs will never read later rows"
+        warnings.append(warning("job-with-end", f"{cause}. Remove 'to' from {JOB_FILE}, or use --drop-last."))
+    return warnings
 
 
 @contextmanager

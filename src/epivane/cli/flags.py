@@ -14,13 +14,17 @@ from epivane.readers.options import OPTIONAL_STREAM
 
 
 def command_of(
-    function: Callable[..., Any], kinds: Sequence[str] = (), omit: Collection[str] = (), **extra: Flag
+    function: Callable[..., Any],
+    kinds: Sequence[str] = (),
+    omit: Collection[str] = (),
+    drawn: Collection[str] = (),
+    **extra: Flag,
 ) -> Callable[[Callable[..., None]], click.Command]:
     """Make a command, with its public function's flags less `omit`, the `extra` ones, and those for `kinds` of plot.
 
     The command's `options` receives only the flags that were given, so that defaults live in the function alone.
     """
-    flags, drawing = flags_of(function, omit) | extra, plot_flags(kinds, omit) if kinds else {}
+    flags, drawing = flags_of(function, omit) | extra, plot_flags(kinds, omit, drawn) if kinds else {}
 
     def decorate(command: Callable[..., None]) -> click.Command:
         @functools.wraps(command)

@@ -2,12 +2,14 @@
 
 import json
 import sys
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from epivane.errors import EpivaneError, printable, readable
+from epivane.errors import EpivaneError, EpivaneWarning, printable, readable
 from epivane.output.forecast_formats import chosen_format
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document in place of tables.")
@@ -26,6 +28,14 @@ def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
     for line in (*notes, *(f"Warning: {warning}" for warning in warnings)):
         if sys.stderr is not None:  # or else `print` would put the line among the results
             print(readable(line), file=sys.stderr)
+
+
+@contextmanager
+def telling_warnings() -> Iterator[None]:
+    """Print the warnings that a function raises, for one whose answer doesn't list them."""
+    with warnings.catch_warnings(record=True, action="always", category=EpivaneWarning) as raised:
+        yield
+    tell((), [str(each.message) for each in raised or () if each.category is EpivaneWarning])
 
 
 def finish(converged: bool) -> None:

@@ -10,19 +10,22 @@ import epivane
 from epivane.api.base import Drawable
 from epivane.cli.output import tell
 from epivane.errors import EpivaneError, listed
-from epivane.flags import Flag, flags_of
-from epivane.output.plots.request import known_kind
+from epivane.flags import Flag, flag_of, flags_of
+from epivane.output.plots.request import FigureOptions, known_kind
 
 
-def plot_flags(kinds: Sequence[str], omit: Collection[str] = ()) -> dict[str, Flag]:
+def plot_flags(kinds: Sequence[str], omit: Collection[str] = (), drawn: Collection[str] = ()) -> dict[str, Flag]:
+    """With one kind, only the flags for a figure's look apply, and those that are `drawn`."""
+    plot = Flag("Draw the result, as .png, .svg or .pdf.", "FILE", repeats=True, writes=True)
+    flags = flags_of(epivane.plot, omit=["days", "for_", "out", *omit])
     if len(kinds) == 1:
-        return {"plot": Flag("Draw the result, as .png, .svg or .pdf.", "FILE", repeats=True, writes=True)}
-    choices = listed([f"{kinds[0]} (the default)", *kinds[1:]], len(kinds), "or")
-    plot = Flag(
-        f"Draw a .png, .svg or .pdf; may be repeated. KIND is {choices}.", "[KIND=]FILE", repeats=True, writes=True
-    )
-    flags = {"plot": plot} | flags_of(epivane.plot, omit=["days", "for_", "out", *omit])
-    return {name: replace(flag, panel="Plots") for name, flag in flags.items()}
+        flags = {name: flag for name, flag in flags.items() if name in (*drawn, *flags_of(FigureOptions))}
+    else:
+        choices = listed([f"{kinds[0]} (the default)", *kinds[1:]], len(kinds), "or")
+        plot = replace(
+            plot, help=f"Draw a .png, .svg or .pdf; may be repeated. KIND is {choices}.", metavar="[KIND=]FILE"
+        )
+    return {name: replace(flag, panel="Plots") for name, flag in ({"plot": plot} | flags).items()}
 
 
 def with_truth(options: dict[str, Any]) -> dict[str, Any]:
@@ -46,7 +49,8 @@ class Plots:
     def __init__(self, flags: dict[str, Any], kinds: Sequence[str]) -> None:
         self.flags, self.wanted = flags, [_kind_and_file(word, kinds) for word in flags.get("plot", ())]
         if flags and not self.wanted:
-            raise EpivaneError(f"--{next(iter(flags))} changes a plot, but none was asked for. Add --plot FILE.")
+            raise EpivaneError(f"{flag_of(next(iter(flags)))} changes a plot, but none was asked for. Add --plot FILE.")
+        FigureOptions.take(dict(flags))
         self.files = [file for _, file in self.wanted]
 
     @contextmanager
@@ -57,7 +61,7 @@ class Plots:
         try:
             for kind, file in self.wanted:
                 result.plot(kind, out=file, **options)
-                notes.append(f"The plot of {kind} is in {file}.")
+                notes.append(f"The plot of {kind or result._kinds[0]} is in {file}.")
         except EpivaneError:
             yield
             tell(notes)
@@ -66,11 +70,11 @@ class Plots:
         tell(notes)
 
 
-def _kind_and_file(word: str, kinds: Sequence[str]) -> tuple[str, str]:
+def _kind_and_file(word: str, kinds: Sequence[str]) -> tuple[str | None, str]:
     from epivane.output.plots.chart import require_plot_file
 
     kind, equals, file = word.partition("=")
     named = bool(equals) and kind.replace("-", "").isalpha()
-    kind, file = (known_kind(kind, kinds), file) if named else (kinds[0], word)
-    require_plot_file(file)
-    return kind, file
+    chosen = known_kind(kind, kinds) if named else None
+    require_plot_file(file if named else word)
+    return chosen, file if named else word

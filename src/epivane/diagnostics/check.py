@@ -30,20 +30,23 @@ _LEVELS = np.linspace(0, 1, 41).clip(1e-9, 1 - 1e-9)  # among them are those of 
 _MIN_MASS = 1e-9  # between a prior's bounds; with less, its quantiles lose their digits
 
 
-def check_problem(problem: Problem, accepted: Collection[str] = ()) -> dict[str, Any]:
-    model, warnings = problem.model, unaccepted([*problem.warnings, *likely_mistakes(problem)], accepted)
-    model_draws, kinds, derived = from_prior(problem, _DRAWS, 0, days=1), Kinds(model), DerivedSeries(problem)
+def prior_estimates(problem: Problem, as_dates: bool = True) -> dict[str, dict[str, Any]]:
+    """Each prior as it is written, with its median and 95% interval unless it is a function of time."""
+    model_draws, kinds = from_prior(problem, _DRAWS, 0, days=1), Kinds(problem.model)
     priors, first = {}, first_day(problem)
-    for prior in model.priors:
+    for prior in problem.model.priors:
         exact = _exact_quantiles(first, problem.lowering.parameters.get(prior))
         for name in prior.names:
             draws = model_draws.draws.get(name, np.array([np.nan])).reshape(-1) if exact is None else exact
-            interval = (
-                {}
-                if role_of(prior.distribution) not in ("continuous", "shares")
-                else estimate(draws, problem.calendar.clock if kinds.is_date(name) else None)
-            )
+            calendar = problem.calendar.clock if as_dates and kinds.is_date(name) else None
+            interval = estimate(draws, calendar) if role_of(prior.distribution) in ("continuous", "shares") else {}
             priors[indexed(name, prior.axes)] = {"prior": text(prior.distribution), **interval}
+    return priors
+
+
+def check_problem(problem: Problem, accepted: Collection[str] = ()) -> dict[str, Any]:
+    model, warnings = problem.model, unaccepted([*problem.warnings, *likely_mistakes(problem)], accepted)
+    model_draws, derived = from_prior(problem, _DRAWS, 0, days=1), DerivedSeries(problem)
     at_start = model_draws.thinned(500).collect(
         lambda paths, _: {name: derived.series(paths, name, np.array([-1])) for name in derived.axes}, 1
     )
@@ -51,7 +54,7 @@ def check_problem(problem: Problem, accepted: Collection[str] = ()) -> dict[str,
         "model": model.file,
         "dynamics": model.dynamics.name,
         "equations": equations(model),
-        "priors": priors,
+        "priors": prior_estimates(problem),
         "at_start": {
             element: estimate(draws)
             for name, axes in derived.axes.items()

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from epivane.compiler.draws import Key
-from epivane.compiler.graph import PARAMETER
+from epivane.compiler.graph import PARAMETER, STATE
+from epivane.compiler.values import Values
 from epivane.diagnostics.cautions import doubts
 from epivane.diagnostics.derived import DerivedSeries, doubling_time, peak_days, peak_draws, peak_estimates, with_wave
 from epivane.diagnostics.estimates import by_date, elements, estimate, json_float
@@ -15,7 +16,7 @@ from epivane.diagnostics.findings.collect import findings
 from epivane.diagnostics.findings.quantities import Quantity
 from epivane.diagnostics.late_reports import late_report_estimates
 from epivane.distributions.priors.weekday import Weekday
-from epivane.engine.paths import Paths
+from epivane.engine.paths import Paths, parameter_values
 from epivane.errors import listed, unaccepted, warning_code
 from epivane.fitting.delay_lengths import delay_warnings
 from epivane.fitting.fit import Posterior
@@ -120,17 +121,18 @@ def without_intervals(part: Any) -> Any:
     return [without_intervals(x) for x in part] if isinstance(part, list) else part
 
 
-def parameter_draws(posterior: Posterior) -> Iterator[tuple[str, str, np.ndarray]]:
+def parameter_draws(model_draws: ModelDraws) -> Iterator[tuple[str, str, np.ndarray]]:
     """Each parameter, and each definition that is unknown but constant: its name, each element's name, and its draws.
 
     Walks are left to the paths. A label that a definition gives a known value, as for a reference group, is left out.
     """
-    problem = posterior.problem
+    problem = model_draws.problem
+    values = parameter_values(problem, model_draws.draws, problem.days)
     for parameter in map(problem.lowering.parameters.get, problem.model.priors):
         if parameter is None or not parameter.is_tabulated:
             continue
         for name in parameter.names:
-            for element, draws in elements(problem, name, parameter.axes, posterior.model_draws.draws[name]):
+            for element, draws in elements(problem, name, parameter.axes, model_draws.draws[name]):
                 if isinstance(parameter, Weekday):
                     for day, effect in zip(weekday_names(problem), draws, strict=True):
                         yield name, f"{element}[{day}]", effect
@@ -138,13 +140,22 @@ def parameter_draws(posterior: Posterior) -> Iterator[tuple[str, str, np.ndarray
                     yield name, element, draws
     for name, node in problem.constants.items():
         if PARAMETER in problem.graph[node].depends_on and len(problem.graph[node].axes) < 2:
-            by_element = elements(problem, name, problem.graph[node].axes, posterior.stored("posterior", name))
+            by_element = elements(problem, name, problem.graph[node].axes, _constant(model_draws, values, node))
             has_lines = isinstance(getattr(problem.model.declared[name], "value", None), ByLabel)
             yield from ((name, element, draws) for element, draws in by_element if not has_lines or np.ptp(draws) != 0)
 
 
+def _constant(model_draws: ModelDraws, values: Values, node: int) -> np.ndarray:
+    """One that reads the epidemic, as `on(R, day)` does, needs a run."""
+    graph = model_draws.problem.graph
+    if any(STATE in graph[part].depends_on for part in graph.dependencies([node])):
+        return model_draws.collect(lambda paths, _: {node: paths.node(node)})[node]
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(values[node], (*graph.shape(graph[node].axes), model_draws.count))
+
+
 def parameter_estimates(posterior: Posterior) -> dict[str, dict[str, Any]]:
-    problem, parameters = posterior.problem, list(parameter_draws(posterior))
+    problem, parameters = posterior.problem, list(parameter_draws(posterior.model_draws))
     if not parameters:
         return {}
     kinds = Kinds(problem.model)

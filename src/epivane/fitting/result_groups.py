@@ -132,16 +132,23 @@ def _for_every_row(stream: BoundStream, log_likelihood: np.ndarray) -> np.ndarra
 
 
 def _read(paths: Paths, key: Key) -> dict[tuple[str, str], np.ndarray]:
-    problem, values = paths.problem, paths.values
+    problem = paths.problem
     arrays = {("constant", name): paths.node(node) for name, node in problem.constants.items()}
     arrays["overdrawn", ""] = paths.overdrawn
-    for parameter in problem.parameters:
-        with np.errstate(all="ignore"):
-            density = parameter.log_prior(parameter.join(values.of(parameter.nodes)), values.of(parameter.args))
-        arrays["log_prior", parameter.names[0]] = density.sum(0)
+    arrays |= {("log_prior", name): density for name, density in log_priors(paths).items()}
     for stream in (*problem.streams, *problem.figures):
         arrays["predicted", stream.name] = paths.predicted(stream, stream.rows, key, paired=False)
     return arrays | {("log_likelihood", name): value for name, value in pointwise_likelihood(paths).items()}
+
+
+def log_priors(paths: Paths) -> dict[str, np.ndarray]:
+    """By the first name of each prior, with its axes. A value outside its bounds is not looked for."""
+    values = paths.values
+    with np.errstate(all="ignore"):
+        return {
+            x.names[0]: x.log_prior(x.join(values.of(x.nodes)), values.of(x.args)).sum(0)
+            for x in paths.problem.parameters
+        }
 
 
 def pointwise_likelihood(paths: Paths) -> dict[str, np.ndarray]:

@@ -28,6 +28,7 @@ from epivane.readers.series import Series, day_text, flag_day
 class DataFile:
     text: str
     flags: tuple[str, ...]  # what a fit needs besides the model, the file and any tables
+    options: DataOptions  # those of them that are about the data
     warnings: tuple[str, ...] = ()
 
 
@@ -58,7 +59,7 @@ def data_file(problem: Problem, job: Job) -> DataFile:
             when = day_text(now, problem.calendar.dated)
             cause = f"These data are as reported by {when}, but a fit will take their last day"
             warnings.append(warning("rows-after-now", f"{cause} for that date. Leave out --days."))
-    return DataFile(text, (*options.flags(), *_settings(problem, job)), tuple(warnings))
+    return DataFile(text, (*options.flags(), *_settings(problem, job)), options, tuple(warnings))
 
 
 def _dated_inputs(problem: Problem) -> list[str]:
@@ -92,7 +93,7 @@ def _layouts(series: Mapping[str, Series]) -> Iterator[str]:
 
 def _changed(problem: Problem, job: Job, series: Mapping[str, Series], text: str, options: DataOptions) -> list[str]:
     """The series that reading this text would not give back."""
-    wanted = requests(problem.model, job.tables)
+    wanted = [replace(request, max_delay=0) for request in requests(problem.model, job.tables)]
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "data.csv").write_text(text, encoding="utf-8")
         try:

@@ -101,25 +101,24 @@ def _finite(draws: np.ndarray) -> np.ndarray:
     return draws[np.isfinite(draws)] if np.isfinite(draws).any() else np.array([np.nan])
 
 
-def answer_estimates(problem: Problem, asked: AnswerDraws) -> Iterator[dict[str, Any]]:
+def answer_estimate(problem: Problem, kind: str, draws: np.ndarray) -> dict[str, Any]:
     """A date is estimated from the draws in which the event happens, and `probability` is their share."""
-    for label, draws in elements(problem, "", asked.axes, asked.draws):
-        answer: dict[str, Any] = {"question": asked.question, "label": label[1:-1], "kind": asked.kind}
-        if asked.kind == "probability":
-            answer["probability"] = _probability(draws != 0, draws)
-        elif asked.kind == "date":
-            answer |= estimate(_finite(draws), problem.calendar.clock)
-            answer["probability"] = _probability(np.isfinite(draws), draws)
-        else:
-            draws = np.where(np.isfinite(draws), draws, np.nan)
-            answer |= estimate(draws)
-        on = None if asked.read_on is None else problem.calendar.value(asked.read_on)
-        yield answer | {
-            "name": asked.name,
-            "subject": asked.subject,
-            "on": on,
-            "undefined": float(np.isnan(draws).mean()),
+    if kind == "probability":
+        return {"probability": _probability(draws != 0, draws)}
+    if kind == "date":
+        return estimate(_finite(draws), problem.calendar.clock) | {
+            "probability": _probability(np.isfinite(draws), draws)
         }
+    return estimate(np.where(np.isfinite(draws), draws, np.nan))
+
+
+def answer_estimates(problem: Problem, asked: AnswerDraws) -> Iterator[dict[str, Any]]:
+    on = None if asked.read_on is None else problem.calendar.value(asked.read_on)
+    for label, draws in elements(problem, "", asked.axes, asked.draws):
+        answer = {"question": asked.question, "label": label[1:-1], "kind": asked.kind}
+        undefined = float(np.mean(~np.isfinite(draws) if asked.kind == "number" else np.isnan(draws)))
+        about = {"name": asked.name, "subject": asked.subject, "on": on, "undefined": undefined}
+        yield answer | answer_estimate(problem, asked.kind, draws) | about
 
 
 def _differences(runs: ScenarioRuns, run: ScenarioRun, paths: bool) -> dict[str, Any]:

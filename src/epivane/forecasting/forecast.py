@@ -8,6 +8,8 @@ from epivane.diagnostics.derived import PEAK_HORIZON
 from epivane.diagnostics.summary import fit_warnings, has_intervals, verdict
 from epivane.errors import warning
 from epivane.fitting.fit import Posterior
+from epivane.fitting.job import Job
+from epivane.fitting.model_draws import ModelDraws
 from epivane.forecasting.future_inputs import with_future_inputs
 from epivane.forecasting.queries import Queries
 from epivane.forecasting.same_past import require_same_past
@@ -25,18 +27,31 @@ def forecast_fit(
     peaks: bool = True,
 ) -> ScenarioRuns:
     """The `days` that follow the last row of the data. `inputs` gives the model's inputs on those days."""
-    first, calendar = posterior.problem.days, posterior.problem.calendar
+    return with_convergence(
+        forecast_draws(posterior.model_draws, posterior.job, days, queries, inputs or {}, seed, peaks), posterior, []
+    )
+
+
+def forecast_draws(
+    model_draws: ModelDraws,
+    job: Job,
+    days: int,
+    queries: Queries,
+    inputs: Mapping[str, Series],
+    seed: int | None,
+    peaks: bool,
+) -> ScenarioRuns:
+    first, calendar = model_draws.problem.days, model_draws.problem.calendar
     stop = queries.stop(calendar, days, first)
-    problem, notes = with_future_inputs(posterior.problem, inputs or {}, stop)
-    model_draws = replace(posterior.model_draws, problem=problem)
+    problem, notes = with_future_inputs(model_draws.problem, inputs, stop)
+    model_draws = replace(model_draws, problem=problem)
     model_draws = resized(model_draws, draw_count(problem, model_draws.count, queries, stop - first), seed)
-    by_scenario = under_scenarios(model_draws, posterior.job, queries, stop)
+    by_scenario = under_scenarios(model_draws, job, queries, stop)
     require_same_past(model_draws, by_scenario)
     horizon = min(
         draws.problem.horizon(max(stop, first + calendar.usual(PEAK_HORIZON))) for draws in by_scenario.values()
     )
-    runs = run_scenarios(by_scenario, posterior.job, queries, range(first, stop), horizon if peaks else 0)
-    return with_convergence(runs, posterior, notes)
+    return run_scenarios(by_scenario, job, queries, range(first, stop), horizon if peaks else 0).annotated(notes, [])
 
 
 def with_convergence(runs: ScenarioRuns, posterior: Posterior, notes: Sequence[str]) -> ScenarioRuns:

@@ -36,6 +36,11 @@ def split_name(words: str) -> tuple[str, str]:
     return (named[1].strip(), named[2].strip()) if named and not _FLOW_ENDS.match(named[2]) else ("", words.strip())
 
 
+def split_statements(words: str) -> list[str]:
+    """At each semicolon or line end outside quotes."""
+    return [part.strip() for part in _OUTSIDE_QUOTES.findall(words) if part.strip()]
+
+
 def is_file_name(words: str) -> bool:
     """No statement is a single word without = or ~."""
     return os.path.isfile(words) or bool(re.fullmatch(r"[^\s=~@;]*[./\\][^\s=~@;]*", words))
@@ -48,7 +53,7 @@ def read_scenario(words: str, name: str = "", flag: str = "--scenario") -> Scena
     if is_file_name(words):
         name, source = name or Path(words).stem, list(lines(read_text(Path(words), "scenario"), words))
     else:
-        source = [line for part in _OUTSIDE_QUOTES.findall(words) for line in lines(part.strip(), flag)]
+        source = [line for part in split_statements(words) for line in lines(part, flag)]
     if not source:
         raise ModelError(f"{flag} {name or words!r} changes nothing. {_FORM.format(flag)}")
     if len(source) > MAX_STATEMENTS:

@@ -7,7 +7,8 @@ from epivane.fitting.job import Job
 from epivane.fitting.model_draws import build_problem, from_prior
 from epivane.forecasting.change_points import change_times
 from epivane.output.plots import style
-from epivane.output.plots.chart import Chart, Panel, make_figure
+from epivane.output.plots.chart import Chart, Panel
+from epivane.output.plots.figure import make_figure
 from epivane.output.plots.tracking import projection_chart
 
 

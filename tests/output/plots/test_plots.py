@@ -78,7 +78,7 @@ def test_each_label_has_a_panel_with_its_own_data(regions, hostile):
 
 def test_too_many_panels_are_added_up_or_cut_and_say_so(regions):
     from epivane.forecasting.true_values import TrueValues
-    from epivane.output.plots.chart import make_figure
+    from epivane.output.plots.figure import make_figure
     from epivane.output.plots.plot_data import fit_plot_data
     from epivane.output.plots.time_charts import time_chart
 

@@ -49,12 +49,14 @@ class Diagram:
 
 def diagram_of(model: Model) -> Diagram:
     horizontal, vertical = _drawing(model, True), _drawing(model, False)
-    words = (f"{flow.name}: from {flow.source or 'outside'} to {flow.target or 'outside'}" for flow in _drawn(model))
+    words = (
+        f"{flow.name}: from {flow.source or 'outside'} to {flow.target or 'outside'}" for flow in drawn_flows(model)
+    )
     wide, narrow = (horizontal if horizontal.view[2] < limit else vertical for limit in (_WIDE_SCREEN, _NARROW_SCREEN))
     return Diagram(wide, narrow, "; ".join(words))
 
 
-def _drawn(model: Model) -> list[Flow]:
+def drawn_flows(model: Model) -> list[Flow]:
     """One for each arrow. `death_S` bears its family's name, and a compartment's moves between labels share a loop."""
     arrows: dict[object, Flow] = {}
     for flow in model.transitions:
@@ -97,7 +99,7 @@ def _rows(model: Model, ranks: dict[str, int]) -> dict[str, float]:
 
 
 def _drawing(model: Model, horizontal: bool) -> Drawing:
-    ranks, infected, flows = _ranks(model), transmission(model).infected, _drawn(model)
+    ranks, infected, flows = _ranks(model), transmission(model).infected, drawn_flows(model)
     width = max(56, 10.5 * max(map(len, ranks)) + 20)
     label = _LETTER_WIDTH * max(len(flow.name) for flow in flows)
     forward, aside = (np.array([1.0, 0]), np.array([0, 1.0]))[:: 1 if horizontal else -1]

@@ -1,18 +1,17 @@
-"""Charts: lists of panels, which become one matplotlib figure here, or separate images in a report."""
+"""Charts: lists of panels, which become one matplotlib figure, or separate images in a report."""
 
 import io
 import os
-import textwrap
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from epivane.errors import EpivaneError, listed, printable
-from epivane.files import replacing, require_writable
+from epivane.files import require_writable
 from epivane.output.plots import style
 from epivane.output.text.blocks import Document
 from epivane.output.text.phrases import shortened
@@ -45,6 +44,7 @@ class Chart:
     small: bool = False
     columns: int | None = None
     height: float | None = None  # of a panel, in inches
+    shares_rows: bool = False  # all panels have the same named rows, so only the first of a line names them
 
     @property
     def caption(self) -> str:
@@ -58,56 +58,6 @@ def fit_alerts(caveat: str, converged: bool = True, warning: str = NOT_CONVERGED
 
 def batch_alerts(document: Document) -> list[str]:
     return fit_alerts(document["caveat"], document["converged"], document["verdict"])
-
-
-def make_figure(chart: Chart, path: str | os.PathLike[str] | None = None) -> Any:
-    """The chart as a matplotlib figure, which is also saved if `path` is given."""
-    if path is not None:
-        require_plot_file(path)
-    count = len(chart.panels)
-    default_columns = (2 if count == 4 else min(count, 3 if count < 10 else 4)) if chart.small else _columns(count)
-    columns = chart.columns or max(default_columns, 1)
-    rows = max(1, -(-count // columns))
-    width = max(8, columns * (2.3 if chart.small else 3.8))
-    height = chart.height or (1.9 if chart.small and count > 1 else 3.6 if count == 1 else 2.4)
-    lines = list(_heading_lines(chart, width))
-    top = 0.16 + sum(size / 50 for _, size, _, _ in lines)
-    figure = blank_figure(width, rows * height + top + 0.3, "constrained")
-    for index, panel in enumerate(chart.panels, 1):
-        if panel.draw is not None:
-            axes = draw_panel(figure.add_subplot(rows, columns, index), panel)
-            title = textwrap.fill(panel.title, int(11 * width / columns), max_lines=2, placeholder="…")
-            axes.set_title(title, loc="left", fontsize=10, color=style.INK)
-    if entries := legend_entries(figure.axes):
-        across = max(1, min(len(entries), int(width * 13 / (max(map(len, entries)) + 7))))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=across, frameon=False, fontsize=9)
-    _heading(figure, lines, top)
-    as_plain_text(figure)
-    if path is not None:
-        with replacing(path) as temporary:
-            temporary.write_bytes(picture_bytes(figure, Path(path).suffix.lstrip(".").lower()))
-    return figure
-
-
-def _columns(count: int) -> int:
-    return 1 if count <= 2 else 2 if count in (4, 8) else 3 if count <= 15 else 4
-
-
-def _heading_lines(chart: Chart, width: float) -> Iterator[tuple[str, int, str, str]]:
-    """The text, size, colour and weight of each line above the panels."""
-    above = [(chart.title, 13, style.INK, "bold"), *((text, 10, style.VERMILION, "bold") for text in chart.alerts)]
-    for text, size, color, weight in [*above, (chart.caption, style.TEXT_SIZE, style.GREY, "normal")]:
-        letters = int(width * (112 if weight == "bold" else 130) / size)
-        yield from ((line, size, color, weight) for line in textwrap.wrap(text, letters))
-
-
-def _heading(figure: Any, lines: Sequence[tuple[Any, ...]], top: float) -> None:
-    width, height = figure.get_size_inches()
-    figure.get_layout_engine().set(rect=(0.005, 0, 0.985, 1 - top / height))
-    down = 0.12
-    for text, size, color, weight in lines:
-        figure.text(0.12 / width, 1 - down / height, text, size=size, color=color, weight=weight, va="top")
-        down += size / 50
 
 
 def blank_figure(width: float, height: float, layout: str = "none") -> Any:

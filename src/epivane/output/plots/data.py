@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from epivane.output.plots import style
-from epivane.output.plots.chart import MAX_PANELS, Chart, Panel, make_figure
+from epivane.output.plots.chart import MAX_PANELS, Chart, Panel
+from epivane.output.plots.figure import make_figure
 from epivane.output.plots.selection import element_names, omission_note
 from epivane.readers.series import Series
 

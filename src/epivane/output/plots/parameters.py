@@ -70,7 +70,7 @@ class Quantity:
 def parameter_chart(
     posterior: Posterior, kind: str, names: Sequence[str], log: bool, truth: TrueValues, most: int = MAX_PANELS
 ) -> Chart:
-    shown, note = _choose_quantities(posterior, kind, names, log, truth, _MAX_PAIRED if kind == "pairs" else most)
+    shown, note = choose_quantities(posterior, kind, names, log, truth, _MAX_PAIRED if kind == "pairs" else most)
     scale = "Positive parameters are on a logarithmic scale." if log and kind != "ranks" else ""
     alerts = fit_alerts(posterior.job.caveat, posterior.result.converged)
     chart = partial(Chart, notes=[_CAPTIONS[kind], note, scale], alerts=alerts, small=True)
@@ -85,12 +85,12 @@ def parameter_chart(
     return chart(kind.capitalize(), panels)
 
 
-def _choose_quantities(
+def choose_quantities(
     posterior: Posterior, kind: str, names: Sequence[str], log: bool, truth: TrueValues, most: int
 ) -> tuple[list[Quantity], str]:
     problem, by_element, groups = posterior.problem, {}, dict[str, list[str]]()
     kinds, titled = Kinds(problem.model), Titles.of(problem.model).with_unit
-    for name, element, draws in parameter_draws(posterior):
+    for name, element, draws in parameter_draws(posterior.model_draws):
         calendar = problem.calendar.clock if kinds.is_date(name) else None
         logged = log and calendar is None and bool(draws.min() > 0)
         by_element[element] = Quantity(
@@ -121,7 +121,7 @@ def _prior_draws(posterior: Posterior, names: set[str]) -> dict[str, np.ndarray]
         value = value + np.zeros((*problem.graph.shape(axes), model_draws.count))
         by_element |= (parts := dict(elements(problem, name, axes, value)))
         columns[name] = (row for part in parts.values() for row in part)  # a Weekday has a row for each day
-    shown = ((name, element) for name, element, _ in parameter_draws(posterior) if name in names)
+    shown = ((name, element) for name, element, _ in parameter_draws(posterior.model_draws) if name in names)
     return {element: by_element[element] if element in by_element else next(columns[name]) for name, element in shown}
 
 

@@ -52,6 +52,12 @@ def bands(axes: Any, x: np.ndarray, levels: np.ndarray, color: str = BLUE, label
     axes.plot(x, median, color=color, linewidth=1.7, label=label, marker="_" if len(x) == 1 else None)
 
 
+def compared_band(axes: Any, x: np.ndarray, levels: np.ndarray, index: int, label: str) -> None:
+    """One of several medians, with its 95% interval. `levels` has a row for each of BAND_LEVELS."""
+    axes.fill_between(x, levels[0], levels[-1], color=colour(index), alpha=0.1, linewidth=0)
+    axes.plot(x, levels[2], color=colour(index), linestyle=dashes(index), linewidth=1.7, label=label)
+
+
 def reported_so_far(axes: Any, x: np.ndarray, levels: np.ndarray) -> None:
     """The fit to data that are still incomplete: its median and 95% interval, from a row for each of BAND_LEVELS."""
     axes.fill_between(x, levels[0], levels[-1], color=GREY, alpha=0.14, linewidth=0)

@@ -31,7 +31,7 @@ _PERIODS = {
 def time_chart(
     plot_data: PlotData, kind: str, names: Sequence[str] = (), log: bool = False, most: int = MAX_PANELS
 ) -> Chart:
-    selected, note = _choose_series(plot_data, kind, names, most)
+    selected, note = choose_series(plot_data, kind, names, most)
     if kind == "streams" and not names:
         selected = list(dict.fromkeys([*asked_series(plot_data), *selected]))[: max(most, len(selected))]
     return series_chart(plot_data, selected, kind, log, bool(names), note)
@@ -60,7 +60,7 @@ def series_chart(
     wanted, single = list(dict.fromkeys(shown.id for shown in selected)), kind == "trajectories"
     timelines = plot_data.single_draws(wanted, _TRAJECTORIES) if single else plot_data.timelines(wanted)
     draw = partial(draw_series, plot_data, timelines, log, single)
-    panels = [Panel(_title(plot_data, shown), partial(draw, shown)) for shown in selected]
+    panels = [Panel(panel_title(plot_data, shown), partial(draw, shown)) for shown in selected]
     compared = len(timelines[wanted[0]].runs) > 1
     if single:
         caption = "Each line is one possible course of the outbreak."
@@ -85,7 +85,7 @@ def _heading(plot_data: PlotData, kind: str, chosen: bool) -> str:
     return "Fit and forecast" if plot_data.is_forecast else "The data and the fit" if kind == "streams" else "Estimates"
 
 
-def _title(plot_data: PlotData, shown: PanelSeries) -> str:
+def panel_title(plot_data: PlotData, shown: PanelSeries) -> str:
     (kind, name), problem, words = shown.id, plot_data.problem, plot_data.titles.words(shown.element)
     groups = ", all groups" if shown.column is None else ""
     if kind == "stream" and (stream := stream_named(problem, name)).is_count:
@@ -96,7 +96,7 @@ def _title(plot_data: PlotData, shown: PanelSeries) -> str:
     return words + (f", a {problem.calendar.period}" if kind == "flow" else "") + groups
 
 
-def _choose_series(plot_data: PlotData, kind: str, names: Sequence[str], most: int) -> tuple[list[PanelSeries], str]:
+def choose_series(plot_data: PlotData, kind: str, names: Sequence[str], most: int) -> tuple[list[PanelSeries], str]:
     """What each panel shows, and a note on what was left out or added up."""
     problem = plot_data.problem
     elements = {

@@ -54,7 +54,7 @@ def draw_series(
         so_far = quantiles(shown.select(timeline.past.draws[rows]), style.BAND_LEVELS)
         style.reported_so_far(axes, at(timeline.past.rows.last[rows]), so_far)
     positive = kind in ("compartment", "flow") or name == "Rt"
-    if kind == "stream" and len(observed := _draw_data(axes, plot_data, shown)):
+    if kind == "stream" and len(observed := draw_data(axes, plot_data, shown)):
         visible, positive = [*visible, *observed], bool(observed.min() >= 0)
         first = min(first, int(stream_named(problem, name).rows.last[0]))
     if kind == "stream":
@@ -78,9 +78,20 @@ def draw_series(
     axes.set_xlim(
         at(first - margin), max(at(plot_data.stop - 1 + margin), axes.dataLim.x1 + margin * (kind == "stream"))
     )
-    axes.set_ylabel(plot_data.titles.unit(name))
+    axes.set_ylabel(quantity_label(plot_data, shown))
     _mark_dates(axes, plot_data, shown)
     style.time_axis(axes, problem.calendar.dated, unit=problem.model.unit)
+
+
+def quantity_label(plot_data: PlotData, shown: PanelSeries) -> str:
+    """For the vertical axis: the unit that the model gives, or else the one that the kind of series has."""
+    (kind, name), problem = shown.id, plot_data.problem
+    usual = {"compartment": "people", "flow": f"people a {problem.calendar.period}"}.get(kind, "")
+    if kind == "derived":
+        usual = "Rt" if name == "Rt" else f"a {problem.model.unit}"
+    elif kind == "stream" and stream_named(problem, name).family.discrete:
+        usual = "number"
+    return plot_data.titles.unit(name) or usual
 
 
 def _segments(plot_data: PlotData, shown: PanelSeries, timeline: Timeline, single: bool) -> Iterator[_Segment]:
@@ -109,13 +120,12 @@ def _draw_segment(axes: Any, segment: _Segment, single: bool, compared: bool) ->
     if single:
         axes.plot(x, values.T, linewidth=0.8, alpha=0.45, **line)[0].set_label(label)
     elif compared:
-        axes.fill_between(x, values[0], values[-1], color=style.colour(index), alpha=0.09, linewidth=0)
-        axes.plot(x, values[2], linewidth=1.7, label=label, **line)
+        style.compared_band(axes, x, values, index, label)
     else:
         style.bands(axes, x, values, style.colour(index), label)
 
 
-def _draw_data(axes: Any, plot_data: PlotData, shown: PanelSeries) -> np.ndarray:
+def draw_data(axes: Any, plot_data: PlotData, shown: PanelSeries) -> np.ndarray:
     """Draw a stream's data, and return the values that are not censored."""
     stream = stream_named(plot_data.problem, shown.id[1])
     within = stream.rows.last < plot_data.stop

@@ -1,11 +1,11 @@
 """The tables of a forecast's answers, of what its scenarios avert, and of a sweep."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import groupby
 
 from epivane.language.scenario_text import BASELINE
 from epivane.language.titles import Titles
-from epivane.output.text.blocks import Document, Table, interval, number, share
+from epivane.output.text.blocks import Cell, Document, Table, interval, number, one_cell, share
 from epivane.output.text.phrases import day_label
 
 _RARE = 0.05  # with a lower chance of happening, too few draws have a date to compare
@@ -48,14 +48,10 @@ def answer_cells(answer: Document) -> list[str]:
     return [median, ends]
 
 
-def one_cell(cells: Sequence[str]) -> str:
-    return f"{cells[0]} ({cells[1]})" if cells[1] and cells[1] != f"{cells[0]} to {cells[0]}" else cells[0]
-
-
 def _answer_difference(answer: Document, difference: Document, unit: str) -> list[str]:
     """Dates are compared in the draws that have both, so a change in the chance of having one comes first."""
     change, (median, ends) = difference.get("probability"), interval(difference)
-    points = "-" if change is None else f"{100 * change:+.1f} points"
+    points = "-" if change is None else Cell(f"{100 * change:+.1f} points", value=change)
     if answer["kind"] != "date":
         return [points, ""] if answer["kind"] == "probability" else [median, ends]
     if change is None or answer["probability"] is None:
@@ -96,7 +92,8 @@ def percent(estimate: Document) -> str:
         "-" if x is None else f"{x:.{1 if 0 < abs(x) < 0.095 else 0}%}"
         for x in map(estimate.get, ("median", "lower", "upper"))
     )
-    return median if lower == upper else f"{median} ({lower} to {upper})"
+    text = median if lower == upper else f"{median} ({lower} to {upper})"
+    return Cell(text, value=estimate["median"], lower=estimate.get("lower"), upper=estimate.get("upper"))
 
 
 def averted_tables(document: Document) -> Iterator[Table]:
@@ -113,7 +110,7 @@ def averted_tables(document: Document) -> Iterator[Table]:
                 rows.append([label, name, number(figures["value"]["median"]), *cells, share(figures["best"])])
         noise = ", without observation noise" * (kind == "stream")
         title = f"Averted: {outcome_words(document, entries[0])}{noise}, compared with {document['against']}"
-        header = ["", "scenario", "median", "averted (95% interval)", "share", *per, "chance lowest"]
+        header = ["", "scenario", "median", "averted", "share", *per, "chance lowest"]
         yield Table(header, rows, title, left=2)
 
 
@@ -135,7 +132,7 @@ def sweep_table(document: Document) -> Table:
 
     rows = [[BASELINE, "", *row(BASELINE, document)]] + [
         [
-            "" if i else group,
+            "" if i else group or "swept",
             value if isinstance(value, str) else f"{value:.12g}",
             *row(name, document["scenarios"][name]),
         ]

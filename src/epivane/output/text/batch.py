@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from epivane.errors import listed
 from epivane.language.titles import Titles
-from epivane.output.text.blocks import WIDTH, Block, Document, Lines, Table, as_shown, interval
+from epivane.output.text.blocks import CONTINUED, WIDTH, Block, Document, Lines, Table, as_shown, interval, one_cell
 from epivane.output.text.phrases import withheld_sentences
 from epivane.output.text.summary import heights_note, peak_cells, peak_headings
 
@@ -99,16 +99,14 @@ def _estimate_tables(title: str, heading: str, labels: Sequence[str], fits: Sequ
     tables: list[dict[str, list[str]]] = []
     room = 0
     for name in dict.fromkeys(name for fit in fits for name in fit if not name.startswith("doubling_time")):
-        intervals = (interval(fit.get(name) or {}) for fit in fits)
-        cells = [f"{median} ({ends})" if ends else median for median, ends in intervals]
+        cells = [one_cell(interval(fit.get(name) or {})) for fit in fits]
         width = 2 + max(map(len, [name, *cells]))
         if width > room:
             tables.append({})
             room = WIDTH - 2 - max(map(len, [heading, *labels]))
         tables[-1][name] = cells
         room -= width
-    continued = f"{title}, continued"
     return [
-        Table([heading, *columns], list(zip(labels, *columns.values(), strict=True)), continued if i else title)
+        Table([heading, *columns], list(zip(labels, *columns.values(), strict=True)), title + CONTINUED * (i > 0))
         for i, columns in enumerate(tables)
     ]

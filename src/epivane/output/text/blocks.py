@@ -10,9 +10,21 @@ from typing import Any
 from epivane.errors import printable
 
 WIDTH = 110  # characters in a line of the terminal
+CONTINUED = ", continued"  # ends the title of a table that holds more columns of the one before
 _LEAST_RT = 0.001
 _ROUNDING = 1e-8  # an interval narrower than this share of its median is rounding error
 Document = Mapping[str, Any]  # an answer as --json prints it, or a part of one
+
+
+class Cell(str):
+    """A table's text, with the numbers behind it: its `value`, the ends of an interval, or all three."""
+
+    values: dict[str, Any]  # by the ending of their columns' names
+
+    def __new__(cls, text: str, **values: Any) -> "Cell":
+        cell = super().__new__(cls, text)
+        cell.values = {"" if key == "value" else key: value for key, value in values.items()}
+        return cell
 
 
 @dataclass(frozen=True)
@@ -81,6 +93,10 @@ def as_html(blocks: Iterable[Block]) -> str:
 
 def number(value: Any, spread: float = 0.0) -> str:
     """Three significant figures, or enough to resolve a tenth of `spread`. Strings and integers pass through."""
+    return Cell(_digits(value, spread), value=value)
+
+
+def _digits(value: Any, spread: float) -> str:
     if value is None or isinstance(value, str | int):
         return "-" if value is None else str(value)
     if value == 0 or not math.isfinite(value):
@@ -93,7 +109,7 @@ def number(value: Any, spread: float = 0.0) -> str:
 
 
 def formatted(value: float | None, spec: str, missing: str = "-") -> str:
-    return missing if value is None else format(value, spec)
+    return Cell(missing if value is None else format(value, spec), value=value)
 
 
 def interval(estimate: Document) -> tuple[str, str]:
@@ -105,7 +121,16 @@ def interval(estimate: Document) -> tuple[str, str]:
     if isinstance(median, float) and lower == upper and median.is_integer():
         spread = 10.0  # so that an exactly known count keeps all its digits
     ends = "" if lower is None and upper is None else f"{number(lower, spread)} to {number(upper, spread)}"
-    return number(median, spread), ends
+    return number(median, spread), Cell(ends, lower=lower, upper=upper)
+
+
+def one_cell(cells: Sequence[str]) -> str:
+    """A median and its interval as '12 (8 to 19)'."""
+    median, ends = cells
+    text = f"{median} ({ends})" if ends and ends != f"{median} to {median}" else median
+    if not isinstance(median, Cell):
+        return text
+    return Cell(text, value=median.values[""], **(ends.values if isinstance(ends, Cell) else {}))
 
 
 def as_shown(estimates: Document) -> Document:
@@ -122,4 +147,4 @@ def share(value: float | None) -> str:
     """A probability estimated from draws, as a percentage. Draws can't show that it is exactly 0 or 1."""
     if value is None:
         return "-"
-    return "<1%" if value < 0.01 else ">99%" if value > 0.99 else f"{value:.0%}"
+    return Cell("<1%" if value < 0.01 else ">99%" if value > 0.99 else f"{value:.0%}", value=value)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from epivane.language.titles import Titles
-from epivane.output.text.answers import answer_cells, one_cell
-from epivane.output.text.blocks import Block, Document, Lines, Table, interval, number
+from epivane.output.text.answers import answer_cells
+from epivane.output.text.blocks import Block, Document, Lines, Table, interval, number, one_cell
 from epivane.output.text.phrases import about, answer_words, day_label, day_words, rounded, shortened, span_words
 from epivane.readers.parsing.text import plural
 

@@ -11,7 +11,7 @@ _ELPD_COLUMNS = {"elpd": "elpd", "elpd_se": "se", "elpd_difference": "difference
 def compare_blocks(comparison: Document) -> list[Block]:
     columns = _ELPD_COLUMNS | {"deviance": "deviance", "effective_parameters": "parameters"}
     rows = [
-        [*_cells(model, columns), f"{model['weight']:.2f}", str(len(model["unreliable"]))]
+        [*_cells(model, columns), formatted(model["weight"], ".2f"), str(len(model["unreliable"]))]
         for model in comparison["models"]
     ]
     title = f"Leave-one-out prediction of {comparison['observations']:,} observations (a higher elpd is better)"
@@ -23,7 +23,7 @@ def leave_future_out_blocks(comparison: Document) -> list[Block]:
     rows = []
     for model in comparison["models"]:
         scores = [number(model["crps"]), number(model["crps_log"]), f"{model['coverage_95']:.0%}"]
-        rows.append([*_cells(model, _ELPD_COLUMNS), *scores, f"{model['weight']:.2f}"])
+        rows.append([*_cells(model, _ELPD_COLUMNS), *scores, formatted(model["weight"], ".2f")])
     title = (
         f"Prediction of {plural(comparison['observations'], 'later observation')}, up to "
         f"{plural(comparison['future'], 'day')} ahead (a higher elpd is better)"

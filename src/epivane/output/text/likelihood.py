@@ -1,6 +1,6 @@
 """What `loglik`, `optimize` and `profile` print."""
 
-from epivane.output.text.blocks import Block, Document, Lines, Table, formatted, number
+from epivane.output.text.blocks import Block, Cell, Document, Lines, Table, formatted, number
 
 _MAX_ROWS = 40  # about a screenful
 _MAX_COLUMNS = 8
@@ -15,7 +15,9 @@ def log_likelihood_text(found: Document) -> str:
     if (value := found["log_likelihood"]) is None:
         return f"impossible at {found['impossible_on']}" if found.get("impossible_on") is not None else "impossible"
     error = found["standard_error"]
-    return f"{value:.3f}" if error == 0 else f"{value:.2f} (standard error {formatted(error, '.2g', 'unknown')})"
+    if error == 0:
+        return formatted(value, ".3f")
+    return Cell(f"{value:.2f} (standard error {formatted(error, '.2g', 'unknown')})", value=value, se=error)
 
 
 def _precise(value: float | None) -> str:
@@ -63,11 +65,13 @@ def optimize_blocks(document: Document) -> list[Block]:
     agreeing, dates = [x["parameters"] for x in document["searches"] if x["agrees"]], document["dates"]
 
     def shown(name: str, value: float | None) -> str:
-        return _precise(value) + (f" ({dates[name]})" if name in dates else "")
+        return Cell(_precise(value) + (f" ({dates[name]})" if name in dates else ""), value=value)
 
     def span(name: str) -> str:
         values = [x[name] for x in agreeing if x[name] is not None]
-        return f"{number(min(values))} to {number(max(values))}" if len(values) > 1 else ""
+        if len(values) < 2:
+            return ""
+        return Cell(f"{number(min(values))} to {number(max(values))}", lowest=min(values), highest=max(values))
 
     rows = [[name, shown(name, value), span(name)] for name, value in document["parameters"].items()]
     title = "The posterior's mode" if document["objective"] == "posterior" else "The maximum likelihood"

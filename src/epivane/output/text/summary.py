@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from epivane.language.titles import Titles
-from epivane.output.text.blocks import Block, Document, Lines, Table, as_shown, formatted, interval, number, share
+from epivane.output.text.blocks import Block, Cell, Document, Lines, Table, as_shown, formatted, interval, number, share
 from epivane.output.text.phrases import day_label, late_report_sentence, withheld_sentences
 from epivane.units import ADJECTIVE
 
@@ -74,7 +74,8 @@ def _latest_rows(now: Document, unit: str) -> list[list[str]]:
             fastest, slowest = (estimate[end] for end in (("lower", "upper") if median > 0 else ("upper", "lower")))
             word = f"doubling time, {unit}s" if median > 0 else f"halving time, {unit}s"
             ends = f"{number(abs(fastest) if fastest else fastest)} to {number(abs(slowest)) if slowest else 'never'}"
-            rows.append([name.replace("doubling_time", word), number(abs(median)), ends if fastest else ""])
+            ends = Cell(ends if fastest else "", lower=fastest and abs(fastest), upper=slowest and abs(slowest))
+            rows.append([name.replace("doubling_time", word), number(abs(median)), ends])
     return rows
 
 
@@ -107,7 +108,8 @@ def peak_cells(peak: Document) -> list[str]:
     rising, cells = peak["still_rising"] or 0, []
     for key, beyond in (("date", " or later"), ("height", " or more")):
         median, ends = interval(peak[key])
-        cells += [median + (beyond if rising > MEDIAN_RISING else ""), ends + (beyond if rising > UPPER_RISING else "")]
+        cells.append(Cell(median + beyond * (rising > MEDIAN_RISING), value=peak[key]["median"]))
+        cells.append(Cell(ends + beyond * (rising > UPPER_RISING), lower=peak[key]["lower"], upper=peak[key]["upper"]))
     return [*cells, share(peak["passed"]), share(peak["still_rising"]), *later]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from epivane.output.text.batch import doubt_lines, failure_blocks, fit_label
-from epivane.output.text.blocks import Block, Document, Lines, Table, interval, number, share
+from epivane.output.text.blocks import Block, Cell, Document, Lines, Table, formatted, interval, number, one_cell, share
 from epivane.output.text.phrases import about, chance_words, day_label, day_words
 
 _RT_ROWS, _NOWCAST_ROWS = 6, 14  # the latest weeks, and the latest rows
@@ -21,8 +21,7 @@ def is_sound(fit: Document) -> bool:
 
 
 def _with_ends(estimate: Document) -> str:
-    median, ends = interval(estimate)
-    return f"{median} ({ends})" if ends and estimate["lower"] != estimate["upper"] else median
+    return one_cell(interval(estimate))
 
 
 def trend_words(chance_of_growth: float) -> str:
@@ -137,9 +136,11 @@ def nowcast_sentences(fit: Document) -> list[str]:
 def _count_cells(row: Document | None) -> list[str]:
     if row is None:
         return ["-"] * 3
-    whole = ({key: f"{x:,.0f}" for key, x in row[name].items()} for name in ("to_come", "total"))
-    reported = "-" if row["reported"] is None else f"{row['reported']:,.0f}"
-    return [reported, *(x["median"] + f" ({x['lower']} to {x['upper']})" * (x["lower"] != x["upper"]) for x in whole)]
+    cells = [formatted(row["reported"], ",.0f")]
+    for x in (row["to_come"], row["total"]):
+        ends = Cell(f"{x['lower']:,.0f} to {x['upper']:,.0f}", lower=x["lower"], upper=x["upper"])
+        cells.append(one_cell([formatted(x["median"], ",.0f"), ends]))
+    return cells
 
 
 def shown_rows(fit: Document) -> list[Document]:

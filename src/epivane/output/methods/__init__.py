@@ -1,0 +1,1 @@
+"""A fit as a methods section, in Markdown or LaTeX."""
