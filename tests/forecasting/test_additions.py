@@ -147,6 +147,8 @@ def test_a_sweep_is_its_scenarios_one_by_one():
     alone = epivane.simulate(FIXED, days=60, draws=2, scenario={"x": plan.format(10)})
     assert result["scenarios"]["jabs, day = 10"]["totals"] == alone["scenarios"]["x"]["totals"]
     assert "Sweep" in repr(result)
+    assert result.plot().axes[0].get_xlabel() == "day"
+    assert len(result.plot("averted").axes) == 2
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

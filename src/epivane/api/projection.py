@@ -11,10 +11,10 @@ from epivane.api.base import Answer, Drawable
 from epivane.api.paths import require_own_table
 from epivane.errors import EpivaneError
 from epivane.files import write_bytes
-from epivane.flags import File
+from epivane.flags import File, Texts, several
 from epivane.forecasting.options import Levels, ProjectionOptions, quantile_levels
 from epivane.output.forecast_formats import chosen_format, frame_bytes, json_bytes
-from epivane.output.plots.request import TIME_KINDS, PlotRequest
+from epivane.output.plots.request import DECISION_KINDS, PROJECTION_KINDS, PlotRequest
 
 if TYPE_CHECKING:
     from epivane.batch.members import Members
@@ -31,7 +31,6 @@ _MAX_ROWS = 5_000_000  # a longer table of draws would crowd a laptop's memory
 class Projection(Answer, Drawable):
     """A forecast or a simulation: the command's JSON document as a mapping, with the draws behind it."""
 
-    _kinds = TIME_KINDS
     _submission: Callable[[], Submission] | None = None  # a forecast's, for the format hubverse
 
     def __init__(self, project: Project, options: ProjectionOptions, needs_paths: bool = False) -> None:
@@ -41,13 +40,17 @@ class Projection(Answer, Drawable):
 
         needs_paths = needs_paths or options.paths or options.trajectories or bool(options.quantiles)
         self._project, self._options = project, options
-        self._first_runs, self._model_draws = project(needs_paths)  # the draws give a plot its fitted past
+        self._first_runs = project(needs_paths)[0]
         runs, paths = self._first_runs, options.paths or not self._first_runs.problem.streams
         self._with_paths = paths or runs.first > 0  # a forecast always holds them, and prints them when asked
         if options.trajectories:
             self._require_whole_draws()
         document = forecast_document(runs, self._with_paths and runs.has_paths, quantile_levels(options.quantiles))
         super().__init__(document, forecast_blocks(document, paths))
+
+    @property
+    def _kinds(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(dict.fromkeys((*["sweep"] * bool(self._options.sweep), *PROJECTION_KINDS)))
 
     @cached_property
     def _scenario_runs(self) -> ScenarioRuns:
@@ -66,18 +69,25 @@ class Projection(Answer, Drawable):
     def __getitem__(self, key: str) -> Any:
         return (self._whole_document() if key in ("paths", "scenarios") else self._document)[key]
 
-    def quantiles(self, levels: Levels = None) -> Any:
-        """A long pandas frame, with a row for each scenario, series, label, date and quantile."""
+    def quantiles(self, levels: Levels = None, names: Texts = None) -> Any:
+        """A long pandas frame, with a row for each scenario, series, label, date and quantile.
+
+        `names` chooses the series, such as "I" or ["cases", "Rt"].
+        """
         from epivane.forecasting.document import QUANTILES
 
-        return self._frame(quantile_levels(self._options.quantiles if levels is None else levels) or QUANTILES)
+        return self._frame(quantile_levels(self._options.quantiles if levels is None else levels) or QUANTILES, names)
 
-    def trajectories(self) -> Any:
+    def trajectories(self, names: Texts = None) -> Any:
         """The same frame with a row for each draw. A draw's number is the same in every series and scenario."""
         self._require_whole_draws()
-        kept = [series for variant in self._scenario_runs.scenarios for series in variant.series.values()]
-        _require_rows(sum(series.draws.size for series in kept if self._with_paths or series.kind == "stream"))
-        return self._frame(None)
+        return self._frame(None, names)
+
+    def answer_draws(self, question: str | None = None) -> Any:
+        """A pandas frame of each draw's answer to a question, given by its name or its words, or to all."""
+        from epivane.forecasting.long_tables import answer_draws
+
+        return answer_draws(self._first_runs, question)
 
     def save(self, path: File, format: str | None = None) -> None:
         """Write a table, CSV, Parquet or JSON file; by default as the name's ending says."""
@@ -95,18 +105,24 @@ class Projection(Answer, Drawable):
 
         if request.kind == "trajectories":
             self._require_whole_draws()
-        return scenario_chart(self._scenario_runs, self._model_draws, request)
+        return scenario_chart(self._first_runs if request.kind in DECISION_KINDS else self._scenario_runs, request)
 
     def _require_whole_draws(self) -> None:
         if not self._first_runs.whole_draws:
             raise EpivaneError("Averaged quantiles have no trajectories. Use --combine draws.")
 
-    def _frame(self, levels: Sequence[float] | None) -> Any:
+    def _frame(self, levels: Sequence[float] | None, names: Texts) -> Any:
         import pandas as pd
 
-        from epivane.forecasting.document import long_table
+        from epivane.forecasting.long_tables import chosen_series, long_table
 
-        frame = pd.DataFrame(long_table(self._scenario_runs, levels, self._with_paths))
+        streams = {name for kind, name in self._first_runs.baseline.series if kind == "stream"}
+        only_streams = names is not None and set(several(names)) <= streams - set(self._first_runs.problem.paths)
+        runs = self._first_runs if only_streams else self._scenario_runs
+        chosen = chosen_series(runs, None if names is None else several(names), self._with_paths)
+        if levels is None:
+            _require_rows(sum(series.draws.size for _, series in chosen))
+        frame = pd.DataFrame(long_table(runs, chosen, levels))
         doubt = "" if self["converged"] else "The fit did not converge."
         caveat = " ".join(filter(None, [self["caveat"], doubt]))
         return frame.assign(caveat=caveat) if caveat else frame
@@ -155,16 +171,19 @@ class PlaceForecasts(Projection):
     def _projections(self) -> Iterator[tuple[str, Projection]]:
         return ((place, self._forecast(place)) for place in self["places"])
 
-    def quantiles(self, levels: Any = None) -> Any:
+    def quantiles(self, levels: Any = None, names: Texts = None) -> Any:
         """A long pandas frame, with the place in its first column."""
-        if levels is None:
+        if levels is None and names is None:
             return self._joined(self._frames)
-        return self._joined({place: forecast.quantiles(levels) for place, forecast in self._projections()})
+        return self._joined({place: forecast.quantiles(levels, names) for place, forecast in self._projections()})
 
-    def trajectories(self) -> Any:
+    def answer_draws(self, question: str | None = None) -> Any:
+        return self._joined({place: forecast.answer_draws(question) for place, forecast in self._projections()})
+
+    def trajectories(self, names: Texts = None) -> Any:
         frames, rows = {}, 0
         for place, forecast in self._projections():
-            frames[place] = forecast.trajectories()
+            frames[place] = forecast.trajectories(names)
             rows += len(frames[place])
             _require_rows(rows * len(self["places"]) // len(frames))
         return self._joined(frames)
@@ -185,4 +204,7 @@ class PlaceForecasts(Projection):
 
 def _require_rows(rows: int) -> None:
     if rows > _MAX_ROWS:
-        raise EpivaneError(f"The table would have {rows:,} rows, and the limit is {_MAX_ROWS:,}. Use fewer --draws.")
+        raise EpivaneError(
+            f"The table would have {rows:,} rows, and the limit is {_MAX_ROWS:,}. "
+            "Use fewer --draws, or in Python choose series by name."
+        )

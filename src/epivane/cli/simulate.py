@@ -11,10 +11,10 @@ from epivane.cli.flags import command_of
 from epivane.cli.output import finish, json_option, output_format, show_projection, tell
 from epivane.cli.plot_flags import Plots
 from epivane.output.forecast_formats import FORMAT_FLAG
-from epivane.output.plots.request import TIME_KINDS
+from epivane.output.plots.request import PROJECTION_KINDS
 
 
-@command_of(epivane.simulate, TIME_KINDS, format=FORMAT_FLAG)
+@command_of(epivane.simulate, PROJECTION_KINDS, format=FORMAT_FLAG)
 @click.argument("model", type=Path, metavar="MODEL|FIT", help="A model file, or a result of 'epivane fit'.")
 @optional_data_argument
 @json_option

@@ -1,7 +1,6 @@
-"""The JSON document and the long table of a forecast or a simulation."""
+"""The JSON document of a forecast or a simulation."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from epivane.forecasting.series_draws import SeriesDraws
 from epivane.units import DAYS_IN
 
 QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
-_COLUMNS = ("scenario", "kind", "name", "date", "day", "days", "quantile", "draw", "value", "difference")
 
 
 def forecast_document(runs: ScenarioRuns, paths: bool, levels: Sequence[float] | None = None) -> dict[str, Any]:
@@ -152,43 +150,3 @@ def _answer_differences(problem: Problem, asked: AnswerDraws, before: AnswerDraw
             holds = [1.0 * (np.isfinite(x) if asked.kind == "date" else x != 0) for x in (new, old)]
             answer["probability"] = _probability(holds[0] - holds[1], np.where(np.isnan(old), np.nan, new))
         yield answer
-
-
-def long_table(runs: ScenarioRuns, levels: Sequence[float] | None, paths: bool) -> dict[str, np.ndarray]:
-    """Columns with a row for each series, label, date and quantile, or each draw if there are no `levels`."""
-    pairs = ((run, series) for run in runs.scenarios for series in run.series.values())
-    parts = [_rows(runs, run, series, levels) for run, series in pairs if series.kind == "stream" or paths]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
-
-
-def _rows(
-    runs: ScenarioRuns, run: ScenarioRun, series: SeriesDraws, levels: Sequence[float] | None
-) -> dict[str, np.ndarray]:
-    problem, rows = runs.problem, series.rows
-    labels = list(product(*(problem.labels[axis] for axis in series.axes)))
-    shape = (len(labels), len(rows), len(levels) if levels else series.draws.shape[-1])
-
-    def spread(values: Any, dimension: int, kind: Any = None) -> np.ndarray:
-        along = np.array(values, kind).reshape([-1 if i == dimension else 1 for i in range(3)])
-        return np.broadcast_to(along, shape).ravel()
-
-    def cells(draws: np.ndarray) -> np.ndarray:
-        flat = draws.reshape(len(rows), len(labels), draws.shape[-1]).swapaxes(0, 1)
-        return (np.moveaxis(quantiles(flat, levels), 0, -1) if levels else flat).ravel()
-
-    words = {"scenario": run.name, "kind": series.kind, "name": series.name}
-    columns = {name: spread([word], 0, object) for name, word in words.items()}
-    for axis in problem.model.axes:
-        column = [stratum[series.axes.index(axis)] for stratum in labels] if axis in series.axes else [None]
-        is_taken = axis in (*_COLUMNS, problem.calendar.period, f"{problem.calendar.period}s")
-        columns[f"{axis}_label" if is_taken else axis] = spread(column, 0, object)
-    calendar = problem.calendar
-    columns["date" if calendar.dated else calendar.period] = spread(calendar.coordinates(rows.last), 1)
-    lengths = calendar.coordinates(rows.last) - calendar.coordinates(rows.first, first=True)
-    columns["days" if calendar.dated else f"{calendar.period}s"] = spread(lengths.astype(np.int64) + 1, 1)
-    columns |= {"quantile": spread(levels, 2)} if levels else {"draw": spread(np.arange(shape[2]), 2)}
-    columns["value"] = cells(series.draws)
-    if len(runs.scenarios) > 1:
-        difference = runs.difference(run, series)
-        columns["difference"] = cells(difference.draws) if difference else spread(np.nan, 0)
-    return columns

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from epivane.language.arithmetic import constant, factors
 from epivane.language.expansion import lines_of
 from epivane.language.expressions import Call, Date, Expression, Name, Number, labelled, names_in, text, walk
+from epivane.language.likelihoods import core
 from epivane.language.model import Model
 from epivane.language.scenarios import FITTED, without_marks
-from epivane.language.signatures import DISTRIBUTIONS
+from epivane.language.signatures import DISTRIBUTIONS, arguments
 from epivane.language.statements import Definition, Flow
 from epivane.language.titles import Titles
 
@@ -71,7 +72,8 @@ def _in_rate(model: Model, flow: Flow, titles: Titles) -> Iterator[FixedValue]:
 
 
 def _in_likelihood(model: Model, likelihood: Call, title: str) -> Iterator[FixedValue]:
-    for argument in likelihood.args[:1]:
+    given = arguments(core(likelihood)) or {}
+    for argument in (given[name] for name in ("mean", "location", "p") if name in given):
         if (factor := _literal_factor(model, argument)[0]) != 1:
             yield FixedValue("", f"Factor in the expected {title}", f"{factor:.4g}")
     for call in (part for part in walk(likelihood) if isinstance(part, Call)):

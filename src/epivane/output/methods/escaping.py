@@ -26,7 +26,7 @@ _SPECIAL = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
 }
 _PUNCTUATION = "–—‘’“”…€‰"
 _NOT_IN_T1 = "ĦħĸĿŀŉŦŧſ"  # the Latin letters below U+0180 that pdflatex has no glyph for
-_LONG_WORD = 18  # characters, after which a word may be broken
+_LONG_WORD = 22  # characters, after which a word may be broken
 
 
 def greek_name(letter: str) -> str | None:

@@ -13,19 +13,22 @@ from epivane.output.methods.escaping import GREEK, greek_name, latex_text
 
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "and": r"\wedge", "or": r"\vee", "*": r"\cdot"}
 _COMMA = r",\allowbreak\ "
+_PIECE = 14  # characters, which fit in any column of a table
 _SHORT = 28  # characters of the model's own text; a longer fraction or root could not break, and is written in line
 
 
 def words(plain: str) -> str:
     """Text inside mathematics. A long one is several pieces, between which a line may break."""
-    pieces = [plain[i : i + _SHORT] for i in range(0, len(plain), _SHORT)]
+    pieces = [plain[i : i + _PIECE] for i in range(0, len(plain), _PIECE)]
     return r"\allowbreak".join(r"\text{" + latex_text(piece).replace(r"\allowbreak{}", "") + "}" for piece in pieces)
 
 
 def symbol(name: str, indices: Sequence[str] = ()) -> str:
     """`beta` is a Greek letter, `R0` and `t_start` have subscripts, and a longer word is upright."""
     stem, below = name, ""
-    if (parts := re.fullmatch(r"([^\W\d_]+)(?:(\d+)|_(\w+))?", name)) and (parts[1] in GREEK or len(parts[1]) == 1):
+    if (parts := re.fullmatch(r"([^\W\d_]+)(?:(\d+)|_(\w{1,10}))?", name)) and (
+        parts[1] in GREEK or len(parts[1]) == 1
+    ):
         stem, below = parts[1], parts[2] or parts[3] or ""
     greek = stem if stem in GREEK else greek_name(stem) if len(stem) == 1 else None
     shown = f"\\{greek}" if greek else stem if re.fullmatch("[A-Za-z]", stem) else words(stem)
@@ -55,7 +58,7 @@ def formula(expression: Expression, within: int = 0) -> str:
 def _operator(call: Call, within: int) -> str:
     function, args, binding = call.function, call.args, BINDING[call.function]
     if function == "neg":
-        written = "-" + formula(args[0], binding)
+        written = "{-}" + formula(args[0], binding)
     elif function == "^":
         written = f"{{{formula(args[0], binding + 1)}}}^{{{formula(args[1])}}}"
     elif function == "/" and max(map(len, map(text, args))) <= _SHORT:
@@ -77,18 +80,19 @@ def _function(call: Call) -> str:
     named = (arguments(call) or {}) if role_of(call) not in (None, "shares") else {}
     options = [(key, value) for key, value in call.keywords if key not in named]
     plain = [] if named else list(map(formula, call.args))
-    pairs = (f"{symbol(key)}{{=}}{formula(value)}" for key, value in (*named.items(), *options))
+    pairs = (f"{words(key)}{{=}}{formula(value)}" for key, value in (*named.items(), *options))
     return f"{words(call.function)}({_COMMA.join([*plain, *pairs])})"
 
 
 def dynamics_equations(model: Model) -> Iterator[Text]:
-    """Each flow's rate, and for differential equations each compartment's balance."""
+    """Each flow's rate, and for deterministic dynamics each compartment's balance."""
     for flow in model.transitions:
         yield [Math(f"{symbol(flow.name)} = {formula(flow.rate)}"), f"  ({_flow_words(flow)})"]
-    for name in model.compartments if model.dynamics.is_differential else ():
+    change = "d" if model.dynamics.is_differential else r"\Delta "
+    for name in () if model.dynamics.stochastic else model.compartments:
         terms = [f"+ {_term(model, flow, name, 'in')}" for flow in model.flows if flow.target == name]
         terms += [f"- {_term(model, flow, name, 'out')}" for flow in model.flows if flow.source == name]
-        yield [Math(rf"\frac{{d{{{symbol(name)}}}}}{{dt}} = {' '.join(terms).removeprefix('+ ') or '0'}")]
+        yield [Math(rf"\frac{{{change}{{{symbol(name)}}}}}{{{change}t}} = {' '.join(terms).removeprefix('+ ') or '0'}")]
 
 
 def _flow_words(flow: Flow) -> str:

@@ -153,7 +153,7 @@ def _tables(problem: Problem, summary: Document, titles: Titles) -> Iterator[Par
     for definition in model.definitions:
         rows += _parameter_rows(definition.name, ["derived"], summary, titles, None)
     caption = "Priors, and the posterior median and central 95% interval of each parameter."
-    yield CaptionedTable(caption, ["Parameter", "Prior", "Median", "95% interval"], rows, [0.25, 0.38, 0.15, 0.22])
+    yield CaptionedTable(caption, ["Parameter", "Prior", "Median", "95% interval"], rows, [0.21, 0.38, 0.14, 0.27])
     fixed = [[[x.description], [x.value]] for x in fixed_values(model, titles)]
     yield CaptionedTable("Values that were fixed.", ["Quantity", "Value"], fixed, [0.5, 0.5])
 
@@ -164,9 +164,9 @@ def _parameter_rows(
     elements = {key: x for key, x in summary["parameters"].items() if key.partition("[")[0] == name}
     title = f", {titles.with_unit(name)}" * (name in titles.by_name)
     if prior is not None and not 0 < len(elements) <= _MAX_ELEMENTS:
-        what = f"{len(elements):,} values" if elements else "not one number"
+        what = f"{len(elements):,} values" if elements else "a series"
         yield [[Math(symbol(name, prior.axes)), title], source, ["-"], [what]]
     for i, (element, estimate) in enumerate(elements.items() if len(elements) <= _MAX_ELEMENTS else ()):
-        labels = [element.partition("[")[2][:-1]] if "[" in element else []
+        label = f" {element.removeprefix(name)}".rstrip()
         median, ends = interval(estimate)
-        yield [[Math(symbol(name, labels)), "" if i else title], ["as above"] if i else source, [median], [ends]]
+        yield [[Math(symbol(name)), label, "" if i else title], ["as above"] if i else source, [median], [ends]]

@@ -26,7 +26,7 @@ def fit_chart(posterior: Posterior, request: PlotRequest) -> Chart:
     return parameter_chart(posterior, request.kind, request.show, request.log, truth)
 
 
-def scenario_chart(scenario_runs: ScenarioRuns, _: object, request: PlotRequest) -> Chart:
+def scenario_chart(scenario_runs: ScenarioRuns, request: PlotRequest) -> Chart:
     request.refuse("days")
     if request.kind in DECISION_KINDS:
         request.refuse("show", "log", "truth")

@@ -79,8 +79,8 @@ def _draw_series(names: list[str], log: bool, by_fit: Shown, axes: Any) -> None:
         x = calendar.on_axis(np.concatenate([part.rows.last for part in parts]))
         levels = np.concatenate([quantiles(shown.select(part.draws), style.BAND_LEVELS) for part in parts], 1)
         style.compared_band(axes, x, levels, names.index(name), legend_label(name))
-        if shown.id[0] == "stream":
-            draw_data(axes, plot_data, shown)
+    for fit_data, series in by_fit.values() if shown.id[0] == "stream" else ():
+        draw_data(axes, fit_data, series)
     if shown.id[0] == "derived":
         style.threshold(axes, float(shown.id[1] == "Rt"))
     style.value_axis(axes, log, shown.id[1] != "growth_rate", None if shown.id[0] in ("derived", "definition") else 1)

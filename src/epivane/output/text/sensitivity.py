@@ -6,7 +6,6 @@ from epivane.output.text.blocks import Block, Cell, Document, Lines, Table, inte
 from epivane.output.text.phrases import day_label
 
 _LARGE_SHIFT, _LARGE_CHANGE = 0.5, 0.1  # standard deviations, and a change in a chance
-_MAX_SOURCES, _LEAST_SHARE = 6, 0.02
 
 
 def size_of_shift(quantity: Document, value: Document) -> float:
@@ -74,12 +73,10 @@ def _sentences(document: Document) -> list[str]:
 
 
 def _sources_table(document: Document) -> Table:
-    rows = []
+    rows, titled = [], Titles.read(document).with_name
     for answer, sources in document["uncertainty"].items():
-        shares = {Titles.read(document).with_name(name): x for name, x in sources["unknowns"].items()}
-        shares["chance in the days to come, and observation noise"] = sources["future"]
-        largest = sorted(shares.items(), key=lambda item: -item[1])[:_MAX_SOURCES]
-        kept = [(name, x) for i, (name, x) in enumerate(largest) if not i or x >= _LEAST_SHARE]
-        rows += [["" if i else answer, name, share(x)] for i, (name, x) in enumerate(kept)]
-    title = "Where each answer's uncertainty comes from (correlated unknowns each count what they share)"
-    return Table(["", "source", "share of the variance"], rows, title, left=2)
+        shares = [[titled(name), share(sources["alone"][name]), share(x)] for name, x in sources["together"].items()]
+        shares.append(["chance in the days to come, and observation noise", share(sources["future"]), ""])
+        rows += [["" if i else answer, *cells] for i, cells in enumerate(shares)]
+    title = "Where each answer's uncertainty comes from, as shares of its variance"
+    return Table(["", "source", "alone", "with those above"], rows, title, left=2)
