@@ -92,5 +92,6 @@ def _picture(drawing: Drawing) -> Iterator[str]:
         look = "->, dashed" if arrow.is_event else "->"
         yield rf"\draw[{look}] ({x0:.0f},{y0:.0f}) .. controls {controls} .. ({x1:.0f},{y1:.0f});"
         place = f"({arrow.x:.0f},{arrow.y:.0f})"
-        yield rf"\node[anchor=base, fill=white, inner sep=1pt, font=\footnotesize] at {place} {{{latex_text(arrow.name)}}};"
+        look = r"anchor=base, fill=white, inner sep=1pt, font=\footnotesize"
+        yield rf"\node[{look}] at {place} {{{latex_text(arrow.name)}}};"
     yield r"\end{tikzpicture}}"
