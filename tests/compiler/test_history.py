@@ -156,4 +156,4 @@ def test_daily_rows_are_refused_with_the_flag_that_adds_them_up():
     text = model("usual_growth(cases)").replace("Poisson(", "Poisson(arrival * ") + "\narrival: -> I @ 1\ninitial I = 1"
     with pytest.raises(DataError, match="Give --period week"):
         bound(text, data)
-    assert bound(text, data, period="week").days == 4
+    assert bound(text, data, period="week").observed[0].series.cadence == "week"
