@@ -10,6 +10,10 @@ from mock_hubs import METADATA, mock_clone, saturdays
 
 import epivane
 from epivane.evaluate.pairwise import pairwise_relative
+from epivane.hubs.clone import Clone
+from epivane.hubs.clone_inputs import clone_inputs
+from epivane.hubs.hubverse import Hub
+from epivane.hubs.options import HubOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::epivane.EpivaneWarning")
 QUICK = {"chains": 2, "draws": 200, "warmup": 200}
@@ -142,6 +146,20 @@ def test_a_release_dated_by_its_own_last_week_serves_the_round_after(clone, here
 def test_bad_flags_are_refused_before_any_fit(clone, cli, folder, words, message):
     status, _, err = cli(f"hub submit {words} --store store")
     assert status == 2 and message in err and not list(folder.glob("store/*.nc"))
+
+
+def test_each_release_holds_every_streams_latest_values_from_a_partitioned_folder(rules, folder):
+    rules["rounds"][0]["model_tasks"][0]["task_ids"]["target"]["optional"].append("wk inc deaths")
+    mock = mock_clone(folder / "mock", rules)
+    rows = [("2024-12-11", "wk inc hosp", 1), ("2024-12-11", "wk inc deaths", 2), ("2024-12-13", "wk inc deaths", 3)]
+    table = pd.DataFrame(rows, columns=["as_of", "target", "observation"]).assign(date="2024-12-07", location="North")
+    table.to_parquet(mock / "target-data/time-series", partition_cols=["target"])
+    model = (folder / "weekly.epi").read_text() + "observe deaths ~ Poisson(0.001 * recovery)"
+    hub = Hub.of(HubOptions(mock / "hub-config/tasks.json", target=["admissions=wk inc hosp", "deaths=wk inc deaths"]))
+    inputs = clone_inputs(Clone.at(mock), hub, [model], [], {})
+    assert inputs.options == {"as_of": "as_of", "by": "location"}
+    found = inputs.data[0][["as_of", "admissions", "deaths"]].to_numpy().tolist()
+    assert found == [["2024-12-11", 1, 2], ["2024-12-13", 1, 3]]
 
 
 def test_pairwise_skill_is_that_of_the_published_leaderboard(shared):

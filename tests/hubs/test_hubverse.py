@@ -114,6 +114,18 @@ def test_days_are_summed_into_the_hubs_weeks_path_by_path(folder):
     assert weeks == {("0", "2024-12-14"): {47}, ("1", "2024-12-21"): {70}}
 
 
+def test_a_daily_target_beside_a_weekly_one_has_daily_horizons(folder, rules):
+    tasks = rules["rounds"][0]["model_tasks"]
+    tasks.insert(0, daily := json.loads(json.dumps(tasks[0]).replace("wk inc", "day inc").replace('"week"', '"day"')))
+    daily["task_ids"]["target_end_date"]["optional"] = ["2024-12-14", "2024-12-15"]
+    (folder / "both.json").write_text(json.dumps(rules))
+    days = place_draws("North", {"2024-12-14": DRAWS, "2024-12-15": DRAWS}, data_end="2024-12-13", days=1)
+    _, table = submitted([days], tasks="both.json", target="day inc hosp")
+    assert table.query("output_type_id == 0.5")[["horizon", "value"]].to_numpy().tolist() == [["0", 18], ["1", 18]]
+    with pytest.raises(EpivaneError, match="a value for each day, which the weekly counts"):
+        submitted([place()], tasks="both.json", target="day inc hosp")
+
+
 @pytest.mark.parametrize("name", ["flusight", "covid", "rsv", "metrocast"])
 def test_horizon_0_ends_on_a_saturday_round_however_the_hub_lists_its_dates(shared, name):
     hub = Hub.of(HubOptions(tasks=shared / f"data/hubs/{name}.json", hub_settings=name))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from mock_hubs import place_draws, saturdays, submitted
+from scipy import stats
 
 import epivane
 from epivane.errors import EpivaneError, warning_code
@@ -128,6 +129,8 @@ def test_a_total_of_separate_fits_takes_them_as_independent_and_has_no_samples(w
 def test_a_total_needs_every_place_unless_they_are_named(whole):
     with pytest.raises(EpivaneError, match="--total All would lack South"):
         submitted([place()], total="All", **whole)
+    with pytest.raises(EpivaneError, match="needs the hub's list of places"):
+        submitted([place()], total="All")
     assert "All" in set(submitted([place()], total="All=North", **whole)[1]["location"])
 
 
@@ -180,3 +183,19 @@ def test_horizon_minus_1_is_the_last_week_as_revised_in_a_forecast_and_a_backtes
     table = pd.read_csv("now.csv").query("horizon == -1 and output_type == 'quantile'")["value"].tolist()
     assert reported < table[0] < 2 * reported < table[-1]
     assert (folder / "now.csv").read_text() == (folder / "past.csv").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::epivane.EpivaneWarning")
+def test_a_blank_day_is_drawn_with_the_draws_that_can_be_run(whole, here):
+    """The rate turns negative after the data in a fifth of the draws. A week holds about 70."""
+    model = """population 1_000_000
+    leaving: A -> B @ 0.00001 * A * (1 - step(fall) * 2)
+    fall ~ Uniform(2024-12-08, 2025-04-27)
+    observe left ~ Poisson(leaving)"""
+    data = pd.DataFrame({"date": pd.date_range("2024-11-24", "2024-12-07"), "left": [*[10] * 12, None, 10]})
+    options = whole | here | {"location": "North", "outputs": "nowcast", "round": "2024-12-14"}
+    answer = epivane.backtest(model, data, **options)
+    assert "invalid-draws" in answer["warning_codes"]
+    last = answer.forecasts.query("horizon == -1")["value"].tolist()
+    assert last == pytest.approx(60 + stats.poisson(10).ppf([0.025, 0.25, 0.5, 0.75, 0.975]), abs=1)

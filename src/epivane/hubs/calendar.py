@@ -1,6 +1,6 @@
 """A hub's calendar: which week each horizon is, and which weeks make a season."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -24,17 +24,18 @@ def _ends(task: HubTask) -> list[int]:
     return days_in([end for column in END_COLUMNS for end in task.values(column)])
 
 
-def hub_calendar(rules: HubRules, settings: HubSettings) -> RoundCalendar:
+def hub_calendar(rules: HubRules, settings: HubSettings, targets: Collection[str]) -> RoundCalendar:
     """Where weeks end on the rounds' own weekday, horizon 0 ends on the round's date, as the hubverse has it.
 
     Otherwise the first end date is taken for the first round's lowest horizon that is not negative. A hub lists its
-    dates loosely, so that is only an inference, which the setting `horizon_0` replaces.
+    dates loosely, so that is only an inference, which the setting `horizon_0` replaces. Where targets differ in their
+    steps, the calendar is that of the `targets` named.
     """
     rounds = days_in([name for round_ in rules.rounds for name in round_.ids])
     stepped = [(round_, task) for round_ in rules.rounds for task in round_.tasks if task.values("horizon")]
     if not stepped:
         return RoundCalendar(rounds)
-    round_, task = stepped[-1]
+    round_, task = max(reversed(stepped), key=lambda pair: any(name in pair[1].targets for name in targets))
     ends, dates = _ends(task), days_in(round_.ids)
     step = next((target.time_unit for target in task.targets.values() if target.time_unit), "")
     if not step and len(ends) > 1:

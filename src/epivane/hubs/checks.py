@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from epivane.batch.rounds import RoundCalendar
 from epivane.errors import listed
-from epivane.hubs.calendar import days_in
+from epivane.hubs.calendar import days_in, hub_calendar
 from epivane.hubs.faults import Refusal, at_rows, described
 from epivane.hubs.hubverse import Hub
 from epivane.hubs.rules import NA, OUTPUT_COLUMNS, HubRound, HubRules, HubTask, id_text, is_date
@@ -47,7 +48,7 @@ def content_faults(frame: Any, hub: Hub, named: str | None = None) -> Iterator[R
         yield from _missing_rows(rows, task, round_)
         yield from _value_faults(rows, task, round_.columns)
         yield from _setting_faults(rows, task, hub, frame)
-    yield from _calendar_faults(frame, round_, round_id, hub)
+        yield from _calendar_faults(rows, round_, round_id, hub_calendar(hub.rules, hub.settings, task.targets))
     yield from sample_faults(by_task, round_)
 
 
@@ -162,9 +163,9 @@ def _value_faults(rows: Any, task: HubTask, columns: Sequence[str]) -> Iterator[
             yield from at_rows("value_col_sum1", off, "probabilities don't sum to 1")
 
 
-def _calendar_faults(frame: Any, round_: HubRound, round_id: str, hub: Hub) -> Iterator[Refusal]:
-    calendar, column = hub.calendar, round_.end_column
-    if not (calendar and calendar.step in ("day", "week") and column and "horizon" in frame and is_date(round_id)):
+def _calendar_faults(frame: Any, round_: HubRound, round_id: str, calendar: RoundCalendar) -> Iterator[Refusal]:
+    column = round_.end_column
+    if not (calendar.step in ("day", "week") and column and "horizon" in frame and is_date(round_id)):
         return
     (day,) = days_in([round_id])
     rows = frame[frame["horizon"].str.fullmatch(r"-?[0-9]+") & (frame[column] != NA)]

@@ -66,7 +66,7 @@ class Hub:
 
     @cached_property
     def calendar(self) -> RoundCalendar | None:
-        return hub_calendar(self.rules, self.settings) if self.rules else None
+        return hub_calendar(self.rules, self.settings, self.targets.values()) if self.rules else None
 
     @cached_property
     def locations(self) -> Locations:
@@ -110,7 +110,9 @@ class Hub:
         return {stream: known[0] if len(known) == len(streams) == 1 else stream for stream in streams}
 
     def total_parts(self, places: Sequence[str]) -> tuple[str, list[str]]:
-        """The location of --total, and the places that it sums: those named, or else all the other `places`."""
+        """The location of --total, and the places that it sums: those named, or else all the hub's other `places`."""
         total, _, named = (word.strip() for word in self.total.partition("="))
+        if not (named or places):  # a place whose fit failed would go unnoticed
+            raise EpivaneError(f"--total needs the hub's list of places. Add --tasks, or write --total {total}=A,B.")
         parts = [word.strip() for word in named.split(",")] if named else places
         return total, [place for place in dict.fromkeys(parts) if place != total]

@@ -135,6 +135,8 @@ def _obstacles(hub: Hub, day: int, output: Output) -> Iterator[str]:
         yield f"{hub.settings.name} says that the hub takes none"
     if output.type == "cdf" and not all(text.replace(".", "", 1).lstrip("-").isdecimal() for text in output.rule.ids):
         yield "its points are not numbers"
+    if output.target.is_step_ahead and output.target.time_unit not in ("", hub.calendar.step):
+        yield f"its steps are {output.target.time_unit}s, unlike the other targets'. Name it alone, with --target"
     if output.form != "series" and hub.calendar.step not in ("", "week"):
         yield "the hub's steps are not weeks"
     if (change := hub.settings.of(output.target.name).change) is not None:

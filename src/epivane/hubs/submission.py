@@ -100,7 +100,7 @@ class Submission:
             units = {task.targets[target].units for task in tasks if target in task.targets} - {""}
             if own and not (units == {"count"} or (not units and (own[0].is_count or own[0].is_discrete))):
                 raise EpivaneError(f"--total sums counts, and '{target}' is not one. Forecast that place directly.")
-            places = [place for task in tasks for place in task.values("location")] or [x.location for x in own]
+            places = [place for task in tasks for place in task.values("location")]
             for track in with_total(own, *hub.total_parts(places)):
                 if not track.is_joint:
                     cause = f"{track.location} is a sum of separate fits, which takes their errors to be independent"

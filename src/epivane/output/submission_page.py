@@ -36,6 +36,7 @@ def submission_page(document: Document, submission: Submission) -> Page:
         sections.append(Section(target, [_chart(places) if is_series else _table(places)]))
     sections.sort(key=lambda section: not isinstance(section.parts[0], Chart))
     opening = [*_notices(document), outputs_table(document), bullets(left_out_lines(document), "Left out")]
+    opening.append(bullets(document["notes"], "Notes"))
     return Page(PurePath(document["file"]).name, round_sentence(document), opening, sections)
 
 
