@@ -1,6 +1,6 @@
 """The respiratory-forecast example over two hubs' seasons and an early flu season, and the cost of a round.
 
-python -m bench.respiratory [PART ...]     any of covid, flu, early and cost; by default all
+python -m bench.respiratory [PART ...]     any of cost, covid, flu, early and far; by default all
 """
 
 import resource
@@ -59,10 +59,25 @@ def early():
     return [f"Missed: the early season's {name} is worse than flu-forecast's." for name in is_worse.index[is_worse]]
 
 
+def far():
+    """Coverage up to five months ahead, from every fourth round. It has no target."""
+    for folder in (COVID, FLU):
+        out, truth = BUILD / f"far-{folder.name}.csv", folder / "truth.csv.gz"
+        words = ["--as-of", "reference_date", "--truth", truth, "--exclude", "US", "--every", 28, "--days", 140]
+        flusight.backtest([MODEL, *data(folder), *words, "--scores", out])
+        scores = pd.read_csv(out)
+        by_weeks = scores.groupby([scores["model"] == "baseline", pd.cut(scores["horizon"] + 1, [0, 4, 12, 20])])
+        means = by_weeks[["wis_log", "coverage_50", "coverage_95"]].mean()
+        ours = means.loc[False].assign(relative=means.loc[False, "wis_log"] / means.loc[True, "wis_log"])
+        print("\nBy weeks ahead", ours.to_string(float_format="{:.3f}".format), sep="\n")
+    return []
+
+
 def cost():
-    """One command, from the releases to a submission. The fit is never cached."""
+    """One command, from the releases to a submission. It fits anew each time."""
     words = ["forecast", MODEL, *data(FLU), "--as-of", "reference_date", "--reference-date", "2024-01-06"]
-    words += ["--tasks", FLU / "tasks.json", "--target", "wk inc flu hosp", "--out", BUILD / "respiratory-round.csv"]
+    words += ["--tasks", FLU / "tasks.json", "--target", "wk inc flu hosp", "--days", 28]
+    words += ["--out", BUILD / "respiratory-round.csv"]
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     subprocess.run([sys.executable, "-m", "epivane", *map(str, words)], check=True, stdout=subprocess.DEVNULL)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -72,7 +87,7 @@ def cost():
     return [] if is_met else [f"Missed: a round should take under {MAX_SECONDS} CPU seconds and {MAX_MEGABYTES} MB."]
 
 
-PARTS = {"cost": cost, "covid": covid, "flu": flu, "early": early}
+PARTS = {"cost": cost, "covid": covid, "flu": flu, "early": early, "far": far}
 
 
 def main(names):
