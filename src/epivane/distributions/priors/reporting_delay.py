@@ -11,10 +11,8 @@ from epivane.native.backend import Array
 _SCALE_ERROR = 0.25  # of the log of the errors' own size, which makes their tails heavy
 
 
-class ReportingDelay(Coefficients):
-    """Its values are the standardised errors of what was learned: one for each wait, and last that of their size."""
-
-    signature = Signature("reporting", {"max": POSITIVE})
+class StandardisedErrors(Coefficients):
+    """The errors of something that was learned before the fit, each a standard Normal."""
 
     @property
     def recentres(self) -> bool:
@@ -22,6 +20,12 @@ class ReportingDelay(Coefficients):
 
     def spread(self, args: Sequence[Array]) -> Array:
         return 1.0
+
+
+class ReportingDelay(StandardisedErrors):
+    """Its values are the standardised errors of what was learned: one for each wait, and last that of their size."""
+
+    signature = Signature("reporting", {"max": POSITIVE})
 
     @staticmethod
     def shares(errors: Array, rise: Array, most_withdrawn: Array, root: Array) -> Array:

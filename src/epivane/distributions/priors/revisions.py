@@ -1,28 +1,19 @@
 """Revisions of the newest rows, which are learned from earlier releases where there are any."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from epivane.distributions.parameter import Coefficients
+from epivane.distributions.priors.reporting_delay import StandardisedErrors
 from epivane.distributions.signature import NON_NEGATIVE, POSITIVE, Signature
 from epivane.native.backend import Array
 
 _FURTHEST = 5.0  # of a standardised error, so that no share overflows
 
 
-class Revisions(Coefficients):
+class Revisions(StandardisedErrors):
     """Its values are the standardised errors of what was learned, for the newest rows."""
 
     signature = Signature("reporting", {"max": POSITIVE, "first": POSITIVE, "sd": NON_NEGATIVE})
     uncertain_rows = 2  # older ones change too little to be worth an unknown each
-
-    @property
-    def recentres(self) -> bool:
-        return False
-
-    def spread(self, args: Sequence[Array]) -> Array:
-        return 1.0
 
     @staticmethod
     def shares(errors: Array, to_come: Array, scales: Array) -> Array:
