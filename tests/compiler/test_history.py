@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from direct import bound, daily, solved, value
 
-from epivane.engine.parameter_space import ParameterSpace
 from epivane.errors import DataError, ModelError
 
 LAST = pd.Timestamp("2031-03-01")
@@ -64,7 +63,7 @@ def test_a_repeating_season_is_learned_with_its_timing():
     growth, true = ahead("usual_growth(cases)", data), np.diff(wave(NEXT_YEAR))
     smoothing = np.exp(-0.5 * (2 * np.pi * 35 / 365.25) ** 2)  # of a yearly wave, by a kernel of 35 days
     np.testing.assert_allclose(growth, smoothing * true, atol=0.02)
-    assert abs(ahead("usual_level(cases)", data).argmax() - wave(NEXT_YEAR[1:]).argmax()) <= 1
+    assert abs(ahead("usual_rate(cases, 1)", data).argmax() - wave(NEXT_YEAR[1:]).argmax()) <= 1
 
 
 def test_years_that_disagree_count_for_less():
@@ -79,7 +78,7 @@ def test_a_few_weeks_teach_no_season(weeks):
     data = weekly(100 * 1.3 ** np.arange(weeks))
     paths = solved(model("usual_growth(cases)"), 12, data)
     np.testing.assert_allclose(daily(paths, "x"), 0, atol=1e-9)
-    level = daily(solved(model("usual_level(cases)"), 12, data), "x")
+    level = daily(solved(model("usual_rate(cases, 1)"), 12, data), "x")
     np.testing.assert_allclose(level, data[PLACES[0]].mean(), rtol=0.02)
 
 
@@ -121,24 +120,24 @@ def test_the_spread_of_growth_leaves_its_guess_as_the_history_grows():
 def test_gaps_and_zeros_leave_everything_finite():
     counts = np.random.default_rng(0).poisson(0.3, (120, 12)).astype(float)
     counts[:, 0], counts[:, 1], counts[40:70] = 0, np.nan, np.nan
-    learned = "usual_growth(cases) + usual_level(cases) + holiday_effect(cases, 2001-12-25, 1)"
+    learned = "usual_growth(cases) + usual_rate(cases, 1) + holiday_effect(cases, 2001-12-25, 1)"
     learned += " + growth_sd(cases, 0.1) + noise_sd(cases, 0.1)"
     whole = daily(solved(model(learned), 60, weekly(counts)), "x")
     assert np.isfinite(whole).all()
     np.testing.assert_allclose(daily(solved(model(learned), 60, weekly(counts).drop(range(40, 70))), "x"), whole)
 
 
-def test_a_total_of_what_was_learned_leaves_places_independent():
-    text = model("total(usual_level(cases))") + " \nwalk[place] ~ RandomWalk(0, 1, every=1)"
-    problem = bound(text.replace("size + 0", "size + walk + 0"), weekly(np.arange(30)))
-    assert ParameterSpace(problem, problem.days).structure.groups == len(PLACES)
+def test_a_rate_is_among_the_people_of_the_places_that_reported():
+    counts = np.full((80, 12), 30.0)
+    counts[:, 0], counts[20:50, 1:6] = np.nan, np.nan
+    np.testing.assert_allclose(ahead("usual_rate(cases, 1000)", weekly(counts)), 0.03)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         (model("usual_growth(case)"), "learns from a stream.*Did you mean 'cases'"),
-        (model("usual_level(2 * size)"), "learns from a stream"),
+        (model("usual_growth(2 * size)"), "learns from a stream"),
         (model("usual_growth()"), "Write usual_growth.stream"),
         (model("noise_sd(cases, exp(size))"), "needed before the fit"),
         (model("growth_sd(cases, 0)"), "above 0"),

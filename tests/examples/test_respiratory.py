@@ -9,13 +9,12 @@ from epivane.examples.manifest import EXAMPLES
 
 MODEL = EXAMPLES / "respiratory-forecast" / "respiratory-forecast.epi"
 PEOPLE = {"north": 600_000, "east": 12_000_000, "south": 5_000_000, "west": 2_500_000}
+TABLE = {"people": PEOPLE | {"a place without data": 1_000_000}}
 
 
 def quantiles(data, folder, days=28):
     out = folder / "submission.csv"
-    answer = epivane.forecast(
-        MODEL, data, table={"people": PEOPLE}, days=days, format="hubverse", out=out, store=folder
-    )
+    answer = epivane.forecast(MODEL, data, table=TABLE, days=days, format="hubverse", out=out, store=folder)
     assert answer["converged"]
     keys = ["location", "target_end_date"]
     return pd.read_csv(out, parse_dates=keys[1:]).pivot(index=keys, columns="output_type_id", values="value")

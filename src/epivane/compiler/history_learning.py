@@ -80,12 +80,13 @@ class History:
         weights = self._weights(days, past)
         return weights @ growth / (weights.sum(1) + self._prior_years)
 
-    def usual_level(self, days: np.ndarray) -> np.ndarray:
-        """Each label's weekly count at that time of year. It is the label's mean where no other year has been seen."""
-        weights, is_known, counts = self._weights(days, self.days), ~np.isnan(self.counts), np.nan_to_num(self.counts)
-        fading = 0.5 ** ((self.days[-1] - self.days) / _SEASON_HALF_LIFE)
-        mean = fading @ counts / np.maximum(fading @ is_known, 1e-9)
-        return (weights @ counts + self._prior_years * mean) / (weights @ is_known + self._prior_years)
+    def usual_rate(self, days: np.ndarray, people: np.ndarray) -> np.ndarray:
+        """The weekly count for each person at that time of year. It is the mean where no other year has been seen."""
+        covered = ~np.isnan(self.counts) @ people
+        past, rates = self.days[covered > 0], np.nansum(self.counts, 1)[covered > 0] / covered[covered > 0]
+        weights, fading = self._weights(days, past), 0.5 ** ((self.days[-1] - past) / _SEASON_HALF_LIFE)
+        mean = np.average(rates, weights=fading) if len(past) else 0
+        return (weights @ rates + self._prior_years * mean) / (weights.sum(1) + self._prior_years)
 
     def holiday_effect(self, days: np.ndarray, holiday: float, width: float) -> np.ndarray:
         """A bell curve around each anniversary, in logs, with the height that generalised least squares gives it."""

@@ -25,20 +25,17 @@ def from_history(lowering: Lowers, call: Call) -> int:
     if call.function == "growth_sd":
         return graph.constant(history.growth_sd(_fixed(lowering, call.args[1], ()).item() * units) / units)
     if call.function == "noise_sd":
-        guess = np.broadcast_to(_fixed(lowering, call.args[1], axes), shape)
-        return graph.constant(history.noise_sd(guess.ravel()).reshape(shape), axes)
-    # The table has a row for each day of one year, from half a year before the data end.
+        return graph.constant(history.noise_sd(_by_label(lowering, call.args[1], axes)).reshape(shape), axes)
+    # The others repeat yearly, so they are a table of one year's days, from half a year before the data end.
     first = math.floor(history.days[-1] - YEAR / 2)
     days = first + np.arange(math.ceil(YEAR))
-    if call.function == "usual_level":
-        table = graph.constant(history.usual_level(days).reshape(-1, *shape), axes)
+    if call.function == "usual_rate":
+        values = history.usual_rate(days, _by_label(lowering, call.args[1], axes)) / units
+    elif call.function == "usual_growth":
+        values = history.usual_growth(days) / units
     else:
-        values = (
-            history.usual_growth(days) / units
-            if call.function == "usual_growth"
-            else _holiday(lowering, call, history, days)
-        )
-        table = graph.constant(values.reshape(-1, *graph.shape(())))
+        values = _holiday(lowering, call, history, days)
+    table = graph.constant(values.reshape(-1, *graph.shape(())))
     add, number, calendar = graph.add, graph.constant, lowering.calendar
     middle = add("/", add("+", lowering.day, number(0.5)), number(calendar.per_day))
     day_of_year = add("mod", add("+", middle, number(calendar.start - first)), number(YEAR))
@@ -49,6 +46,10 @@ def _holiday(lowering: Lowers, call: Call, history: History, days: np.ndarray) -
     calendar, width = lowering.calendar, _fixed(lowering, call.args[2], ()).item()
     holiday = calendar.day_at(_fixed(lowering, call.args[1], (), positive=False).item() * calendar.per_unit)
     return history.holiday_effect(days, holiday + 0.5, width * calendar.per_unit / calendar.per_day)
+
+
+def _by_label(lowering: Lowers, argument: Expression, axes: tuple[str, ...]) -> np.ndarray:
+    return np.broadcast_to(_fixed(lowering, argument, axes), lowering.graph.shape(axes)).ravel()
 
 
 def _fixed(lowering: Lowers, argument: Expression, axes: tuple[str, ...], positive: bool = True) -> np.ndarray:

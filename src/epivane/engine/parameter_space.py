@@ -10,7 +10,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from epivane.compiler.draws import Draws, by_node, prior_draws
-from epivane.compiler.graph import PARAMETER, STATE
 from epivane.compiler.problem import Problem
 from epivane.compiler.values import Values
 from epivane.distributions.parameter import Centring, Parameter, Process
@@ -26,13 +25,11 @@ _DENSE_UP_TO = 40  # coordinates; beyond this, independent groups get their own 
 
 
 def coupled_axes(problem: Problem, roots: Sequence[int]) -> set[str]:
-    """The axes along which the roots mix different labels' unknowns or states. A total of known values mixes none."""
+    """The axes along which the roots mix the values of different labels."""
     graph, axes = problem.graph, list(problem.labels)
     coupled = set()
     for node in (graph[index] for index in graph.dependencies(roots)):
-        if node.operation not in _COUPLING:
-            continue
-        if graph[node.args[node.operation in ("mix", "allocate")]].depends_on & {PARAMETER, STATE}:
+        if node.operation in _COUPLING and graph[node.args[node.operation in ("mix", "allocate")]].depends_on:
             coupled |= {axes[position] for position in np.array(node.setting, int, ndmin=1)}
     return coupled
 

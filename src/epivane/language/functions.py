@@ -91,7 +91,7 @@ FUNCTIONS = {
     "average": Function(usage="x, from=DATE, to=DATE", keywords=("from", "to")),
     "on": Function(usage="x, DATE", arity=2),
     "usual_growth": Function(usage="stream", of_time=True, of_stream=True),
-    "usual_level": Function(usage="stream", of_time=True, of_stream=True),
+    "usual_rate": Function(usage="stream, people", arity=2, of_time=True, of_stream=True),
     "holiday_effect": Function(usage="stream, DATE, width", arity=3, of_time=True, of_stream=True),
     "growth_sd": Function(usage="stream, guess", arity=2, of_stream=True),
     "noise_sd": Function(usage="stream, guess", arity=2, of_stream=True),
