@@ -149,6 +149,7 @@ def test_ready_made_settings_name_only_the_hubs_own_targets(name, shared):
     ("text", "message"),
     [
         ("horizon_0 = ", "not a hub's settings in TOML"),
+        ("[targets.'peak inc hosp']\nof = 'wk inc hsp'", "Did you mean 'wk inc hosp'"),
         ("horizon0 = 1", "'horizon0' was unexpected"),
         ("season = [2024-01-06, 'May']", "'May' is not a 'date'"),
         ("[targets.other]\nwhole_numbers = true", "describes no target"),

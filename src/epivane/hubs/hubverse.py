@@ -51,8 +51,8 @@ class Hub:
                     raise EpivaneError(f"{flag_of(name)} needs the hub's rules. Add --tasks FILE.")
         rules = None if asked.tasks is None else HubRules.read(asked.tasks)
         settings, locations = read_settings(asked.hub_settings), asked.populations
-        if rules and settings.targets and not settings.targets.keys() & rules.targets.keys():
-            raise EpivaneError(f"{settings.name} describes no target of {rules.name}. Give that hub's own settings.")
+        if rules and settings.targets:
+            _require_same_targets(settings, rules)
         if locations is None and isinstance(asked.tasks, str | os.PathLike):
             beside = Path(asked.tasks).absolute().parent
             if beside.name == TASKS_FILE.parent.name and os.path.isfile(beside.parent / settings.populations):
@@ -116,3 +116,13 @@ class Hub:
             raise EpivaneError(f"--total needs the hub's list of places. Add --tasks, or write --total {total}=A,B.")
         parts = [word.strip() for word in named.split(",")] if named else places
         return total, [place for place in dict.fromkeys(parts) if place != total]
+
+
+def _require_same_targets(settings: HubSettings, rules: HubRules) -> None:
+    """Settings may describe targets that the hub added in a later season, but not only those."""
+    if not (shared := [name for name in settings.targets if name in rules.targets]):
+        raise EpivaneError(f"{settings.name} describes no target of {rules.name}. Give that hub's own settings.")
+    for name in shared:
+        if (basis := settings.of(name).of) is not None and basis not in rules.targets:
+            hint = did_you_mean(basis, rules.targets) or " Name one of the hub's weekly targets."
+            raise EpivaneError(f"{settings.name}, {name}: 'of' is {basis!r}, which the hub doesn't have.{hint}")

@@ -90,7 +90,7 @@ def _table(places: dict[str, tuple[Track, Any]]) -> Table:
     what = "the likeliest outcome, and its chance" if is_pmf else "the median, and its 95% interval"
     header = [f"horizon {horizon}" if horizon.lstrip("-").isdecimal() else "" for horizon in horizons]
     rows = [[title, *(row.get(horizon, "-") for horizon in horizons)] for title, row in cells.items()]
-    return Table(["place", *header], rows, what.capitalize(), 1 + len(header) * is_pmf)
+    return Table(["place", *header], rows, what.capitalize(), 1 + len(header))
 
 
 def _cell(rows: Any) -> str:
