@@ -1,13 +1,18 @@
 # Every target sets up what it needs in .venv. Use PYTHON=python3.13 to choose the interpreter.
 PYTHON ?= python3
+FOLDER ?= workbench
 BIN := .venv/bin
 READY := .venv/ready
 PYTEST := $(BIN)/python -m pytest
 
-.PHONY: demo test quick lint references calibrate bench nowcasts flusight respiratory pins clean
+.PHONY: demo app test quick lint references calibrate bench nowcasts flusight respiratory pins clean
 
 demo: $(READY)
 	$(BIN)/epivane example school-flu --folder build/demo --report
+
+app: $(READY)
+	mkdir -p $(FOLDER)
+	$(BIN)/epivane app $(FOLDER)
 
 test: lint
 	$(PYTEST) -n 2 -m "not long"
@@ -35,6 +40,7 @@ bench: $(READY)
 	$(BIN)/python -m bench.scaling
 	$(BIN)/python -m bench.places
 	$(BIN)/python -m bench.rt
+	$(BIN)/python -m bench.workbench
 
 nowcasts: $(READY)
 	$(BIN)/python -m bench.nowcast_season

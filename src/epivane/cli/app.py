@@ -18,6 +18,7 @@ from epivane.cli.output import tell
 from epivane.errors import EpivaneError, EpivaneWarning, did_you_mean
 
 _BUG, _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 1, 2, 130, 141  # exit statuses; the last two are 128 + the signal
+_MODULES = {"app": "workbench"} | {name: name for name in _COMMANDS}  # `app` has no public function
 _WRITE_FAILURES = {
     errno.ENOSPC: "no space is left. Free some",
     errno.EDQUOT: "your disk quota is used up. Free some space",
@@ -30,12 +31,12 @@ class _Commands(click.Group):
     """Each command is imported only when it is wanted."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return _COMMANDS
+        return list(_MODULES)
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        if name not in _COMMANDS and not name.startswith("-"):
-            raise click.UsageError(f"No such command '{name}'.{did_you_mean(name, _COMMANDS)}", ctx)
-        return getattr(importlib.import_module(f"epivane.cli.{name}"), name) if name in _COMMANDS else None
+        if name not in _MODULES and not name.startswith("-"):
+            raise click.UsageError(f"No such command '{name}'.{did_you_mean(name, _MODULES)}", ctx)
+        return getattr(importlib.import_module(f"epivane.cli.{_MODULES[name]}"), name) if name in _MODULES else None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -1,6 +1,7 @@
 """One statement's text to its tree."""
 
 import io
+import re
 import sys
 from functools import cache
 from typing import Any
@@ -96,6 +97,7 @@ NAME: /[^\W\d]\w*/
 STRING: /"[^"\n]*"|'[^'\n]*'/
 %ignore /\s+/
 """
+KEYWORDS = re.findall(r"^[A-Z_]+\.2: /([a-z]+)\\b", GRAMMAR, re.MULTILINE)
 
 
 @cache

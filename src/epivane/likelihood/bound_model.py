@@ -7,6 +7,7 @@ import numpy as np
 
 from epivane.compiler.draws import Key, generator
 from epivane.compiler.problem import Problem
+from epivane.diagnostics.columns import Columns
 from epivane.engine.density import Density
 from epivane.engine.parameter_space import ParameterSpace
 from epivane.engine.particle.filter import run_filter
@@ -15,7 +16,6 @@ from epivane.errors import EpivaneError, listed
 from epivane.fitting.model_draws import ModelDraws
 from epivane.fitting.solver_steps import steps_for_paths
 from epivane.flags import flags_of
-from epivane.likelihood.columns import Columns
 from epivane.likelihood.evaluation import needs_particles
 from epivane.likelihood.options import FilterOptions
 from epivane.samplers.evaluation import Densities

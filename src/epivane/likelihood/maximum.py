@@ -12,6 +12,7 @@ from epivane.batch.runner import Runner
 from epivane.batch.tasks import Calculation, Task
 from epivane.compiler.draws import generator
 from epivane.compiler.graph import PARAMETER
+from epivane.diagnostics.columns import Columns
 from epivane.diagnostics.estimates import elements, json_float
 from epivane.distributions.parameter import ContinuousParameter, Process
 from epivane.engine.paths import parameter_values
@@ -21,7 +22,6 @@ from epivane.fitting.delay_lengths import delay_warnings
 from epivane.fitting.job import Job
 from epivane.fitting.model_draws import build_problem
 from epivane.language.kinds import Kinds
-from epivane.likelihood.columns import Columns
 from epivane.likelihood.evaluation import checked_warnings, evaluate, explain_impossible, needs_particles, suited_to
 from epivane.likelihood.options import FilterOptions, SearchOptions
 from epivane.likelihood.points import noise_warnings, point_document

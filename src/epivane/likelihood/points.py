@@ -9,6 +9,7 @@ import numpy as np
 
 from epivane.compiler.draws import take
 from epivane.compiler.problem import Problem
+from epivane.diagnostics.columns import Columns
 from epivane.diagnostics.estimates import json_float
 from epivane.distributions.priors.dirichlet import Dirichlet
 from epivane.errors import DataError, ModelError, did_you_mean, listed, unaccepted, warning
@@ -16,7 +17,6 @@ from epivane.fitting.job import Job
 from epivane.fitting.model_draws import build_problem
 from epivane.language.overrides import names_of, read_change
 from epivane.language.statements import Definition
-from epivane.likelihood.columns import Columns
 from epivane.likelihood.evaluation import (
     Likelihoods,
     checked_warnings,

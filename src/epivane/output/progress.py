@@ -3,15 +3,29 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from epivane.errors import printable
 
+Progress = Callable[[str, float | None], None]  # takes the current activity, and the share of it that is done
+_listener = ContextVar[Progress | None]("listener", default=None)
+
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float | None], None] | None]:
-    """Yields a function that takes the current activity and the share done, or None if there is no terminal."""
-    if not (sys.stderr and sys.stderr.isatty()):
-        yield None
+def reporting_to(listener: Progress) -> Iterator[None]:
+    """Within this block, progress goes to the listener in place of a bar."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress | None]:
+    """Yields None if nobody would see it."""
+    if _listener.get() or not (sys.stderr and sys.stderr.isatty()):
+        yield _listener.get()
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn

@@ -6,6 +6,7 @@ from functools import reduce
 from epivane.diagnostics.estimates import indexed
 from epivane.distributions.families import FAMILIES
 from epivane.errors import listed
+from epivane.language.edits import REMOVAL
 from epivane.language.expressions import Call, Expression, Name, Number, rewrite, text
 from epivane.language.likelihoods import core, with_core
 from epivane.language.model import Model
@@ -40,7 +41,7 @@ class Remedies:
         kept = (likelihood, *(expression for expression in model.expressions() if expression is not old))
         unused = model.names_reached(old).difference(*map(model.names_reached, kept))
         names = [name for prior in model.priors for name in prior.names if name in unused]
-        note = f"  # and remove the prior of {listed(names)}" if names else ""
+        note = f"  {REMOVAL}{listed(names)}" if names else ""
         return f"observe {indexed(self.stream.name, self.stream.axes)} ~ {text(likelihood)}{note}"
 
     def _with_argument(self, old: Expression, new: Expression) -> Call:

@@ -80,11 +80,20 @@ class Page:
     brief_size: float | None = None  # of the type, in points, on a page that must print on one sheet
 
     def html(self) -> str:
-        return printable(_template().render(page=self, version=__version__))
+        return printable(_environment().get_template("page.html").render(page=self, version=__version__))
+
+
+def parts_html(parts: Sequence[Part]) -> str:
+    """For a page that has `style_sheet`."""
+    return printable(str(_environment().get_template("parts.html").module.render(parts)))
+
+
+def style_sheet() -> str:
+    return _environment().get_template("page.css").render()
 
 
 @cache
-def _template() -> Any:
+def _environment() -> Any:
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
@@ -96,4 +105,4 @@ def _template() -> Any:
     )
     environment.filters |= {"kind": lambda part: type(part).__name__, "chart_images": chart_images}
     environment.filters["dedented"] = lambda lines: textwrap.dedent("\n".join(lines)).split("\n")
-    return environment.get_template("page.html")
+    return environment

@@ -1,0 +1,1 @@
+"""The screens, a file each, and the parts that they share."""

@@ -1,0 +1,85 @@
+"""Questions and scenarios about a fit, and the files that hold their answers."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import epivane
+from epivane.api.export import Tables
+from epivane.flags import command_words, flags_of
+from epivane.language.transmission import transmission
+from epivane.output.html.fit import usual_days
+from epivane.output.html.page import parts_html
+from epivane.output.text.answers import answer_table, averted_tables
+from epivane.routine.job_file import JOB_FILE, SavedJob, job_text, write_job
+from epivane.workbench.flags import Keywords, among
+from epivane.workbench.folder import free_name, inside, require_inside
+from epivane.workbench.tasks.fitting import fit_command, inputs_of, opened
+from epivane.workbench.tasks.views import picture
+
+_ASKED = ("days", "ask", "scenario", "given", "per")
+
+
+@dataclass(frozen=True)
+class Suggestions:
+    """Examples that suit the fit's model, for the user to edit."""
+
+    model: str
+    days: int
+    question: str
+    scenario: str
+
+
+@dataclass(frozen=True)
+class Answers:
+    tables: str
+    pictures: list[str]
+    warnings: list[str]
+    commands: list[str]
+
+
+def suggestions(file: str) -> Suggestions:
+    fit = opened(file)
+    model, summary = fit._posterior.problem.model, fit.summary()
+    spread = transmission(model)
+    series = [*(stream.name for stream in model.streams if not stream.axes), *sorted(spread.infected), "N"][0]
+    flows = [flow for flow in model.flows if flow.name in spread.infections and not flow.family]
+    lower = "\n".join(_scaled(flow.line, "(1 - 0.25 * step(forecast_start))") for flow in flows)
+    return Suggestions(summary["model"], usual_days(fit._posterior.problem, False)[0], f"highest({series})", lower)
+
+
+def _scaled(line: str, factor: str) -> str:
+    flow, _, rate = line.partition(" @ ")
+    return f"{flow} @ ({rate}) * {factor}"
+
+
+def _checked(asked: Keywords) -> Keywords:
+    require_inside(asked, among(flags_of(epivane.forecast), _ASKED))
+    return asked
+
+
+def answers(file: str, asked: Keywords) -> Answers:
+    forecast = epivane.forecast(opened(file), **_checked(asked))
+    tables = [forecast._blocks[0], answer_table(forecast), *averted_tables(forecast)]
+    kinds = ["streams" if forecast["streams"] else "compartments", *["averted"] * bool(forecast["averted"])]
+    command = shlex.join(["epivane", "forecast", file, *command_words(asked)])
+    pictures = [picture(forecast.plot(kind)) for kind in kinds]
+
+    return Answers(parts_html(tables), pictures, forecast["warnings"], [fit_command(file), command])
+
+
+def save(what: str, file: str, asked: Keywords) -> tuple[str, str]:
+    """Write a brief, a report, a workbook or a job. Returns the new file's name, and any remark."""
+    fit, asked = opened(file), _checked(asked)
+    if what == "job":
+        inputs = inputs_of(file)
+        job = SavedJob("fit", {"model": inputs.model, "data": inputs.data}, inputs.flags | asked)
+        kept = write_job(job_text(job), inside(JOB_FILE))
+        return JOB_FILE, "'epivane run' repeats it." + f" The job that was there is now {kept}." * bool(kept)
+    out = free_name(Path(file).with_name(f"{Path(file).stem}-{what}{'.xlsx' if what == 'workbook' else '.html'}"))
+    if what != "workbook":
+        epivane.report(fit, out, brief=what == "brief", **asked)
+    else:
+        answered = epivane.forecast(fit, **asked).to_frames()
+        Tables({**epivane.export(fit), **answered}).save(out)
+    return out, ""
