@@ -27,3 +27,13 @@ def shared():
 def checked(monkeypatch):
     """Machine code checks its bounds, and its scratch memory starts as NaN."""
     monkeypatch.setattr("epivane.native.runtime.checking", True)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from bench.browser import chromium, chromium_program
+
+    if chromium_program() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on the PATH")
+    with chromium() as opened:
+        yield opened

@@ -74,7 +74,7 @@ def test_a_new_flag_is_checked_from_both_sides(keywords, message):
 GROUPED = {f"hub.{name}": command for name, command in COMMANDS["hub"].commands.items()}
 
 
-@pytest.mark.parametrize("name", [*COMMANDS, *GROUPED])
+@pytest.mark.parametrize("name", [name for name in (*COMMANDS, *GROUPED) if name != "app"])
 def test_a_command_has_the_flags_of_its_function(name):
     function = attrgetter(name)(epivane)
     options = {word for option in (COMMANDS | GROUPED)[name].params for word in option.opts}

@@ -2,8 +2,11 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
+
+from bench.browser import workbench
 
 ROOT = Path(__file__).parents[2]
 
@@ -40,3 +43,8 @@ def test_an_install_runs_the_example_from_an_empty_folder(tmp_path, source):
     subprocess.run([sys.executable, "-c", code], cwd=empty, env=os.environ | {"PYTHONPATH": str(site)}, check=True)
     assert (empty / "sir.epi").is_file()
     assert {path.suffix for path in (empty / "school-flu").iterdir()} >= {".epi", ".csv", ".nc", ".html"}
+    if source == "wheel":
+        (empty / ".epivane-workbench.json").write_text('{"model": "sir.epi"}')
+        with workbench(empty, [site / "bin" / "epivane"], cwd=empty, env=os.environ | {"PYTHONPATH": str(site)}) as app:
+            page = build_opener(ProxyHandler({})).open(f"{app[0]}model").read().decode()
+        assert "window.epivaneEditor" in page and ".fault-error" in page and "observe cases" in page

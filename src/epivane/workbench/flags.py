@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from epivane.errors import EpivaneError, did_you_mean
@@ -79,14 +79,11 @@ def words_of(keywords: Mapping[str, Any]) -> list[str]:
 
 @dataclass(frozen=True)
 class Choice:
-    """Flags that a message advises. With `options`, the user picks one of those to complete the value."""
+    """Flags that a message advises. With `options`, the user picks one of those."""
 
+    label: str
     keywords: Keywords
-    options: Sequence[str] = ()
-
-    @property
-    def label(self) -> str:
-        return shlex.join(words_of(self.keywords))
+    options: Mapping[str, str] = field(default_factory=dict)  # values of the first flag, and what is shown for each
 
 
 def choices_in(message: str, columns: Mapping[str, Sequence[str]]) -> list[Choice]:
@@ -107,11 +104,13 @@ def _choice(advice: str, columns: Mapping[str, Sequence[str]]) -> Iterator[Choic
     word = str(value[0] if isinstance(value, list) else value)
     column, equals, _ = word.partition("=")
     if _ANY_COLUMN.search(word):
-        yield Choice(keywords, [_ANY_COLUMN.sub("", word) + column for column in columns])
+        start = _ANY_COLUMN.sub("", word)
+        label = f"Choose the column for {start.rstrip('=') or flag_of(name)}"
+        yield Choice(label, keywords, {start + column: column for column in columns})
     elif name == "where" and equals and len(columns.get(column, ())) > 1:
-        yield Choice({name: [f"{column}=VALUE"]}, [f"{column}={label}" for label in columns[column]])
+        yield Choice(f"Choose one {column}", keywords, {f"{column}={label}": label for label in columns[column]})
     else:
-        yield Choice(keywords)
+        yield Choice(f"Use {shlex.join(words_of(keywords))}", keywords)
 
 
 def _advised_words(flag: str, value: str) -> list[str]:

@@ -50,5 +50,5 @@ class Session:
         return outcome.value
 
     def close(self) -> None:
-        self.quick.stop()
-        self.slow.stop()
+        self.quick.close()
+        self.slow.close()

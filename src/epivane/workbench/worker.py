@@ -29,6 +29,7 @@ class Worker:
     def __init__(self) -> None:
         self._turn = asyncio.Lock()
         self._process: Any = None
+        self._is_closed = False
         self.task: Callable[..., Any] | None = None  # the one that is running
         self.began, self.doing = 0.0, ""
         self.done: float | None = None
@@ -50,27 +51,33 @@ class Worker:
                     each.kill()
             process.join()
 
+    def close(self) -> None:
+        self._is_closed = True
+        self.stop()
+
     async def call(self, task: Callable[..., R], *arguments: Any) -> R:
         # Shielded, so that a page which closes doesn't leave its answer for the next caller.
-        return await asyncio.shield(self._call(task, arguments))
+        kind, value = await asyncio.shield(self._in_turn(task, arguments))
+        if kind != "result":
+            raise (Cancelled if kind == "cancelled" else EpivaneError)(value)
+        return value
 
-    async def _call(self, task: Callable[..., R], arguments: tuple[Any, ...]) -> R:
+    async def _in_turn(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, Any]:
         async with self._turn:
+            if self._is_closed:
+                return "error", "The workbench is stopping."
             self.start()
             self.task, self.began, self.doing, self.done = task, time.monotonic(), "", None
             try:
-                kind, value = await asyncio.to_thread(self._exchange, task, arguments)
+                return await asyncio.to_thread(self._exchange, task, arguments)
             except (EOFError, OSError):
                 if self._process is None:
-                    raise Cancelled("It was cancelled.") from None
+                    return "cancelled", "It was cancelled."
                 self.stop()
                 fix = "It may have run out of memory. Try again, or with a smaller model."
-                raise EpivaneError(f"The process that did this work stopped suddenly. {fix}") from None
+                return "error", f"The process that did this work stopped suddenly. {fix}"
             finally:
                 self.task = None
-        if kind == "error":
-            raise EpivaneError(value)
-        return value
 
     def _exchange(self, task: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, Any]:
         connection = self._connection

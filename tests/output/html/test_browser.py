@@ -1,8 +1,6 @@
 """The report in headless Chromium."""
 
 import base64
-import os
-import shutil
 import xml.etree.ElementTree as xml
 
 import pytest
@@ -10,21 +8,8 @@ import pytest
 import epivane
 
 pytestmark = pytest.mark.slow
-_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 _OVERFLOWING = """[document.documentElement, ...document.querySelectorAll('.table, .code')]
     .filter(each => each.scrollWidth > each.clientWidth).map(each => each.outerHTML.slice(0, 200))"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield (opened := playwright.chromium.launch(executable_path=program, args=_QUIET))
-        opened.close()
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from epivane.workbench.tasks import deciding
 
 _FILES = {"brief": "One-page brief", "report": "Full report", "workbook": "Workbook", "job": "Job file"}
 _HINTS = {
-    "ask": "Such as 'highest(I) > 300' for a chance, 'total(infection)' for a number, or 'when(I > 300)' for a date.",
+    "ask": "Such as highest(I) > 300 for a chance, cumulative(infection) for a total, or peak_day(I) for a date.",
     "scenario": "Lines of model that replace or join the fitted ones. forecast_start is the first day after the data.",
 }
 
@@ -115,7 +115,7 @@ class DecideScreen:
 
     def show_answers(self, answers: deciding.Answers) -> None:
         with box("line"):
-            tag("h2", "Answers").classes("grow")
+            tag("h2", "The forecast").classes("grow")
             tag("span", "Save:")
             for what, label in _FILES.items():
                 button(label, partial(self.save, what), main=what == "brief").enabled = not self.session.running

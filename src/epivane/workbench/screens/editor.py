@@ -41,7 +41,8 @@ class Editor:
         self.file, self._on_change = file, on_change
         ui.add_head_html(f"<script>{static_text('editor.js')}</script>")
         self._banner, self._has_banner = box(), False
-        self._element = ui.codemirror(file.text, on_change=self._edited, line_wrapping=True).classes("editor")
+        self._element = ui.codemirror(file.text, on_change=self._edited, line_wrapping=True, theme="vscodeLight")
+        self._element.classes("editor")
         hint("Each edit is saved in the file. Ctrl-Space completes a word, and Ctrl-Z undoes.")
         ui.run_javascript(f"epivaneEditor.setUp({self._element.id}, {json.dumps(_vocabulary())})")
         self._show_conflict()

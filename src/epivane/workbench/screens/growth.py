@@ -53,7 +53,8 @@ class GrowthScreen:
             self.state.save()
             await self.show(self.session.outcomes.get(growth))
 
-        field = ui.number(label, value=self.state.growth.get(key), on_change=changed).props("dense outlined")
+        field = ui.number(label, value=self.state.growth.get(key), on_change=changed)
+        field.props("dense outlined stack-label")
 
     def arguments(self, command: str) -> tuple[str, Inputs, Keywords]:
         delays = {}

@@ -92,14 +92,14 @@ class Options:
 
     def _offer(self, choice: Choice) -> None:
         if not choice.options:
-            button(f"Use {choice.label}", partial(self._add, lambda: choice.keywords))
+            button(choice.label, partial(self._add, lambda: choice.keywords))
             return
         name = next(iter(choice.keywords))
 
         def chosen(value: str) -> Any:
             return value and self._add(lambda: choice.keywords | keyword(name, value))
 
-        select(f"Choose {choice.label}", list(choice.options), None, chosen, with_input=True).classes("bg-white grow")
+        select(choice.label, dict(choice.options), None, chosen, with_input=True).classes("bg-white grow")
 
     def panel(self, offered: Mapping[str, Flag], label: str, advice: str) -> None:
         hint(advice)

@@ -20,7 +20,7 @@ class StartScreen:
     def __init__(self, session: Session) -> None:
         self.session, self.state = session, session.state
         tag("h1", "From a file to a decision")
-        hint(f"Your data, models and results are ordinary files in {Path.cwd()}. Nothing leaves this computer.")
+        hint(f"Your data, models and results are ordinary files in {Path.cwd()}.")
         with box("ways"):
             with box("way"):
                 tag("h2", "Is it growing?")
@@ -43,6 +43,7 @@ class StartScreen:
                     _entry(name, template.title, partial(self.open_template, name))
             with box():
                 tag("h2", "Examples")
+                hint("All but the first open with simulated data, which say nothing about the real epidemic.")
                 self.examples()
 
     def own_files(self) -> None:
@@ -61,7 +62,7 @@ class StartScreen:
             if origin == "bundled":
                 _entry(name, title, partial(self.open_example, name, False))
             elif can_simulate:
-                with _entry(name, f"{title}. With simulated data.", partial(self.open_example, name, True)):
+                with _entry(name, f"{title}.", partial(self.open_example, name, True)):
                     if origin == "downloaded":
                         real = button("Download the real data", partial(self.open_example, name, False))
                         real.props("flat dense", remove="outline").props["aria-label"] = f"Download the data of {name}"

@@ -53,13 +53,13 @@ def _scaled(line: str, factor: str) -> str:
     return f"{flow} @ ({rate}) * {factor}"
 
 
-def _checked(asked: Keywords) -> Keywords:
+def _check(asked: Keywords) -> None:
     require_inside(asked, among(flags_of(epivane.forecast), _ASKED))
-    return asked
 
 
 def answers(file: str, asked: Keywords) -> Answers:
-    forecast = epivane.forecast(opened(file), **_checked(asked))
+    _check(asked)
+    forecast = epivane.forecast(opened(file), **asked)
     tables = [forecast._blocks[0], answer_table(forecast), *averted_tables(forecast)]
     kinds = ["streams" if forecast["streams"] else "compartments", *["averted"] * bool(forecast["averted"])]
     command = shlex.join(["epivane", "forecast", file, *command_words(asked)])
@@ -70,7 +70,8 @@ def answers(file: str, asked: Keywords) -> Answers:
 
 def save(what: str, file: str, asked: Keywords) -> tuple[str, str]:
     """Write a brief, a report, a workbook or a job. Returns the new file's name, and any remark."""
-    fit, asked = opened(file), _checked(asked)
+    _check(asked)
+    fit = opened(file)
     if what == "job":
         inputs = inputs_of(file)
         job = SavedJob("fit", {"model": inputs.model, "data": inputs.data}, inputs.flags | asked)

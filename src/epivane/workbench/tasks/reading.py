@@ -11,6 +11,7 @@ from epivane.output.plots.data import plot_series
 from epivane.output.text.blocks import Table
 from epivane.readers.formats.detection import read_sheets
 from epivane.readers.formats.sheet import Sheet
+from epivane.readers.formats.wide import to_long_form
 from epivane.readers.options import DataOptions
 from epivane.workbench.flags import DATA_FLAGS, among
 from epivane.workbench.state import Inputs
@@ -44,7 +45,7 @@ def as_written(inputs: Inputs) -> tuple[dict[str, list[str]], str]:
         rows = [[column.text(row)[:_LETTERS] for column in shown] for row in range(min(count, _ROWS))]
         title = f"{sheet.name} as it is written: {count:,} rows and {len(sheet.columns):,} columns, which begin"
         tables.append(Table([column.name[:_LETTERS] for column in shown], rows, title, left=_COLUMNS))
-    columns = (column for sheet in sheets for column in sheet.columns[:_LABELS])
+    columns = (column for sheet in sheets for column in to_long_form(sheet).columns[:_LABELS])
     return {x.name: sorted(filter(None, x.texts)) if len(x.texts) <= _LABELS else [] for x in columns}, parts_html(
         tables
     )
