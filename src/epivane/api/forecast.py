@@ -63,7 +63,8 @@ def forecast(
     def forecast_place(place: str) -> Projection:
         posteriors = open_place(place)
         return Projection(
-            lambda paths: weighted_forecast(posteriors, days, replace(queries, paths=paths), asked, ensemble),
+            partial(weighted_forecast, posteriors, days, options=asked, ensemble=ensemble),
+            queries,
             asked,
             needs_paths=bool(place) or format not in ("table", "hubverse"),
         )
@@ -100,6 +101,8 @@ def _add_hub_messages(result: Projection, submission: "Submission") -> None:
 def _check_for_hub(asked: ProjectionOptions) -> None:
     if asked.queries().scenarios:
         raise EpivaneError("A hub submission has no place for scenarios. Leave out --scenario, or use csv.")
+    if asked.given or asked.until is not None:
+        raise EpivaneError("A hub submission is the fit's own forecast, for --days. Leave out --given and --until.")
 
 
 def _check_arguments(fits: list[Any], asked: ProjectionOptions, format: str) -> None:

@@ -15,15 +15,14 @@ from epivane.flags import File, Texts, several
 from epivane.forecasting.options import Levels, ProjectionOptions, quantile_levels
 from epivane.output.forecast_formats import chosen_format, frame_bytes, json_bytes
 from epivane.output.plots.request import DECISION_KINDS, PROJECTION_KINDS, PlotRequest
+from epivane.output.progress import progress_bar
 
 if TYPE_CHECKING:
     from epivane.batch.members import Members
-    from epivane.fitting.model_draws import ModelDraws
+    from epivane.forecasting.queries import Queries
     from epivane.forecasting.scenario_runs import ScenarioRuns
     from epivane.hubs.submission import Submission
     from epivane.output.plots.chart import Chart
-
-    Project = Callable[[bool], tuple[ScenarioRuns, ModelDraws | None]]  # given whether the paths are wanted
 
 _MAX_ROWS = 5_000_000  # a longer table of draws would crowd a laptop's memory
 
@@ -33,20 +32,30 @@ class Projection(Answer, Drawable):
 
     _submission: Callable[[], Submission] | None = None  # a forecast's, for the format hubverse
 
-    def __init__(self, project: Project, options: ProjectionOptions, needs_paths: bool = False) -> None:
+    def __init__(
+        self,
+        project: Callable[[Queries], ScenarioRuns],
+        queries: Queries,
+        options: ProjectionOptions,
+        needs_paths: bool = False,
+    ) -> None:
         """Unless it is known that they are needed, the paths are worked out only when something first reads them."""
         from epivane.forecasting.document import forecast_document
         from epivane.output.text.forecast import forecast_blocks
 
         needs_paths = needs_paths or options.paths or options.trajectories or bool(options.quantiles)
-        self._project, self._options = project, options
-        self._first_runs = project(needs_paths)[0]
+        self._project, self._queries, self._options = project, queries, options
+        self._first_runs = self._run(needs_paths)
         runs, paths = self._first_runs, options.paths or not self._first_runs.problem.streams
         self._with_paths = paths or runs.first > 0  # a forecast always holds them, and prints them when asked
         if options.trajectories:
             self._require_whole_draws()
         document = forecast_document(runs, self._with_paths and runs.has_paths, quantile_levels(options.quantiles))
         super().__init__(document, forecast_blocks(document, paths))
+
+    def _run(self, paths: bool) -> ScenarioRuns:
+        with progress_bar() as progress:
+            return self._project(replace(self._queries, paths=paths, progress=progress))
 
     @property
     def _kinds(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -56,7 +65,7 @@ class Projection(Answer, Drawable):
     def _scenario_runs(self) -> ScenarioRuns:
         """With the paths. A second run has the same random numbers, and so the same draws."""
         runs = self._first_runs
-        return runs if runs.has_paths else replace(runs, scenarios=self._project(True)[0].scenarios, has_paths=True)
+        return runs if runs.has_paths else replace(runs, scenarios=self._run(True).scenarios, has_paths=True)
 
     def _whole_document(self) -> dict[str, Any]:
         from epivane.forecasting.document import forecast_document

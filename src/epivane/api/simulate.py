@@ -1,7 +1,6 @@
 """epivane.simulate"""
 
 import os
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -60,11 +59,11 @@ def simulate(
         data_options = spec.options
         simulated = partial(simulate_job, simulation_job(spec, asked.inputs), days, options=data_options)
 
-    def project(paths: bool) -> tuple[Any, Any]:
-        runs, draws = simulated(replace(queries, paths=paths))
-        return runs if out is None else export_data(runs, draws, Path(out), data_options, asked.paths), draws
+    def project(queries: Any) -> Any:
+        runs, draws = simulated(queries)
+        return runs if out is None else export_data(runs, draws, Path(out), data_options, asked.paths)
 
-    result = Projection(project, asked, needs_paths=out is not None)
+    result = Projection(project, queries, asked, needs_paths=out is not None)
     warn(result["warnings"])
     return result
 

@@ -9,10 +9,10 @@ from epivane.cli.arguments import models_and_data
 from epivane.cli.flags import command_of
 from epivane.cli.output import file_notes, finish, json_option, output_format, show, show_projection, tell
 from epivane.cli.plot_flags import Plots
-from epivane.output.plots.request import TIME_KINDS
+from epivane.output.plots.request import PROJECTION_KINDS
 
 
-@command_of(epivane.forecast, TIME_KINDS)
+@command_of(epivane.forecast, PROJECTION_KINDS)
 @click.argument(
     "files",
     nargs=-1,

@@ -8,12 +8,12 @@ from epivane.errors import EpivaneError
 from epivane.evaluate.loo import compare_fits
 from epivane.evaluate.options import EnsembleOptions
 from epivane.fitting.fit import Posterior
-from epivane.fitting.model_draws import ModelDraws
 from epivane.forecasting.ensembles import combine_forecasts, parse_weights
 from epivane.forecasting.forecast import forecast_fit
 from epivane.forecasting.input_files import input_series
 from epivane.forecasting.options import ProjectionOptions
-from epivane.forecasting.scenario_runs import Queries, ScenarioRuns
+from epivane.forecasting.queries import Queries
+from epivane.forecasting.scenario_runs import ScenarioRuns
 from epivane.units import days_to_forecast
 
 
@@ -23,14 +23,13 @@ def weighted_forecast(
     queries: Queries,
     options: ProjectionOptions,
     ensemble: EnsembleOptions,
-) -> tuple[ScenarioRuns, ModelDraws | None]:
-    """The forecast, and the posterior draws behind it if it is a single fit's."""
+) -> ScenarioRuns:
     weights, warnings = member_weights(posteriors, ensemble.weights)
     members = member_forecasts(posteriors, days, queries, options)
     if len(members) == 1 and ensemble.combine == "draws":
-        return members[0], next(iter(posteriors.values())).model_draws
+        return members[0]
     runs = combine_forecasts(members, list(posteriors), weights, ensemble.combine)
-    return replace(runs, warnings=(*runs.warnings, *warnings)), None
+    return replace(runs, warnings=(*runs.warnings, *warnings))
 
 
 def member_forecasts(
