@@ -6,6 +6,7 @@ python -m bench.respiratory [PART ...]     any of cost, covid, flu, early and fa
 import resource
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -74,12 +75,14 @@ def far():
 
 
 def cost():
-    """One command, from the releases to a submission. It fits anew each time."""
+    """One command, from the releases to a submission. An empty store makes it fit anew."""
     words = ["forecast", MODEL, *data(FLU), "--as-of", "reference_date", "--reference-date", "2024-01-06"]
     words += ["--tasks", FLU / "tasks.json", "--target", "wk inc flu hosp", "--days", 28]
     words += ["--out", BUILD / "respiratory-round.csv"]
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([sys.executable, "-m", "epivane", *map(str, words)], check=True, stdout=subprocess.DEVNULL)
+    with tempfile.TemporaryDirectory() as store:
+        command = [sys.executable, "-m", "epivane", *map(str, words), "--store", store]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds, megabytes = sum(after[:2]) - sum(before[:2]), after.ru_maxrss / 1024
     print(f"\nA round takes {seconds:.1f} CPU seconds and {megabytes:.0f} MB.")

@@ -69,6 +69,13 @@ def test_a_missed_release_and_a_second_one_in_a_week_change_little():
     np.testing.assert_allclose(shares(untidy, as_of="published"), shares(data, as_of="published"), atol=0.01)
 
 
+def test_an_earlier_release_that_cannot_be_read_is_left_out_with_a_note():
+    data = releases(6).astype({"cases": object})
+    data.loc[0, "cases"] = "#REF!"
+    notes = " ".join(bound(MODEL, data, as_of="published").notes)
+    assert "left out 1 earlier release" in notes and "#REF!" in notes and "from 4 earlier releases" in notes
+
+
 def test_rows_that_were_cut_from_a_later_release_are_final():
     np.testing.assert_allclose(shares(releases(9), as_of="published", to="2031-01-04"), 1)
 
