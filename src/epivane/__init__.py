@@ -8,7 +8,7 @@ from typing import Any
 
 __version__ = "0.1.0"
 
-# Each is the function of that name in epivane.api.NAME, and the command in epivane.cli.NAME. The help has this order.
+# Each is the function of that name in epivane.api.NAME, and the command in epivane.cli.NAME.
 _COMMANDS = [
     "example",
     "new",
@@ -36,6 +36,7 @@ _COMMANDS = [
     "export",
     "methods",
     "refit",
+    "explain",
 ]
 _FITTING_COMMANDS = ["fit", "forecast", "rt", "nowcast", "track", "backtest", "optimize", "profile"]  # a job may hold
 # Each public name, and the module that holds it.

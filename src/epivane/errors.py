@@ -14,7 +14,12 @@ _MAX_WORD, _MAX_LINE, _MAX_MESSAGE = 500, 3000, 20_000
 
 
 class EpivaneError(Exception):
-    """Bad input. The message gives the place, the cause and the fix; the command line exits with status 2."""
+    """Bad input. The message gives the place, the cause and the fix; the command line exits with status 2.
+
+    `code` names the kind of error, which `epivane.explain` describes.
+    """
+
+    code = "bad-request"
 
     def __str__(self) -> str:
         return readable(super().__str__())
@@ -23,9 +28,102 @@ class EpivaneError(Exception):
 class DataError(EpivaneError):
     """A data file is wrong or ambiguous."""
 
+    code = "bad-data"
+
 
 class ModelError(EpivaneError):
     """A model is wrong. The message lists every fault that was found."""
+
+    code = "invalid-model"
+
+
+# The kinds of those three. Only their codes are public, and codes.toml explains each.
+class WriteError(EpivaneError):
+    code = "cannot-write"
+
+
+class ResultError(EpivaneError):
+    code = "unreadable-result"
+
+
+class JobError(EpivaneError):
+    code = "bad-job"
+
+
+class PlotError(EpivaneError):
+    code = "cannot-plot"
+
+
+class ComparisonError(EpivaneError):
+    code = "cannot-compare"
+
+
+class HubError(EpivaneError):
+    code = "hub-rules"
+
+
+class FormatError(DataError):
+    code = "unreadable-file"
+
+
+class DownloadError(DataError):
+    code = "download-failed"
+
+
+class DateError(DataError):
+    code = "unclear-dates"
+
+
+class ColumnError(DataError):
+    code = "unknown-column"
+
+
+class NumberError(DataError):
+    code = "unreadable-number"
+
+
+class SeveralRowsError(DataError):
+    code = "several-rows"
+
+
+class PeriodError(DataError):
+    code = "unclear-period"
+
+
+class FallingTotalError(DataError):
+    code = "total-falls"
+
+
+class ReportDateError(DataError):
+    code = "report-dates"
+
+
+class LabelError(DataError):
+    code = "unmatched-labels"
+
+
+class InputError(DataError):
+    code = "missing-input"
+
+
+class ImpossibleValueError(DataError):
+    code = "impossible-value"
+
+
+class ModelSyntaxError(ModelError):
+    code = "model-syntax"
+
+
+class ScenarioError(ModelError):
+    code = "bad-scenario"
+
+
+class FitError(ModelError):
+    code = "cannot-fit"
+
+
+class StiffModelError(ModelError):
+    code = "stiff-model"
 
 
 class EpivaneWarning(UserWarning):

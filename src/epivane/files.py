@@ -13,7 +13,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from itertools import count
 from pathlib import Path
 
-from epivane.errors import EpivaneError, warning
+from epivane.errors import WriteError, warning
 
 WESTERN_ENCODINGS = ("cp1252", "latin_1")  # Latin-1 takes the five bytes that cp1252 leaves undefined
 # charset_normalizer's scores are made for prose, and would rank cp1252 above UTF-8 for a short table with '≥5' in it.
@@ -51,18 +51,18 @@ def require_writable(path: str | os.PathLike[str]) -> None:
     path = Path(path)
     try:
         if path.is_dir():
-            raise EpivaneError(f"{path} is a folder. Give the name of a file.")
+            raise WriteError(f"{path} is a folder. Give the name of a file.")
         folder = path.resolve().parent if path.is_symlink() else path.parent
     except (OSError, RuntimeError) as error:  # the second is a loop of links
-        raise EpivaneError(f"Can't write {path}: {_cause(error)}. Choose another name.") from None
+        raise WriteError(f"Can't write {path}: {_cause(error)}. Choose another name.") from None
     if path.exists() and not os.access(path, os.W_OK):
-        raise EpivaneError(f"Can't write {path}: permission denied. Choose another place.")
+        raise WriteError(f"Can't write {path}: permission denied. Choose another place.")
     if _is_device(path):
         return
     if not folder.is_dir():
-        raise EpivaneError(f"Can't write {path}: the folder {folder} does not exist. Create it first.")
+        raise WriteError(f"Can't write {path}: the folder {folder} does not exist. Create it first.")
     if not os.access(folder, os.W_OK):  # even for a file that exists, since its replacement is made beside it
-        raise EpivaneError(f"Can't write {path}: permission denied in the folder {folder}. Choose another place.")
+        raise WriteError(f"Can't write {path}: permission denied in the folder {folder}. Choose another place.")
 
 
 def _is_device(path: Path) -> bool:
@@ -83,7 +83,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         with nullcontext(path) if _is_device(path) else _partial_file(path.resolve()) as temporary:
             yield temporary
     except OSError as error:
-        raise EpivaneError(f"Can't write {path}: {_cause(error)}. Free some space or choose another place.") from error
+        raise WriteError(f"Can't write {path}: {_cause(error)}. Free some space or choose another place.") from error
 
 
 @contextmanager
@@ -125,7 +125,7 @@ def set_aside(path: Path) -> Path:
     try:
         return path.rename(kept)
     except OSError as error:
-        raise EpivaneError(f"Can't rename {path} to keep it: {_cause(error)}. Move it elsewhere.") from error
+        raise WriteError(f"Can't rename {path} to keep it: {_cause(error)}. Move it elsewhere.") from error
 
 
 def _mark(path: Path) -> Path:

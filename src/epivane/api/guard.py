@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from epivane.batch.options import PLACES_INDEX
-from epivane.errors import EpivaneError
+from epivane.errors import WriteError
 from epivane.files import require_writable
 from epivane.flags import File, Flag, flag_of, sources_of
 
@@ -89,13 +89,13 @@ def require_distinct(inputs: Iterable[Input], outputs: Sequence[tuple[str, File]
         for identity in files.keys() & written.keys():
             other, file = written[identity]
             subject = f"{label} names" if other == label else f"{other} and {label} name"
-            raise EpivaneError(f"{subject} one file twice: {file}. Give each output its own name.")
+            raise WriteError(f"{subject} one file twice: {file}. Give each output its own name.")
         written |= {identity: (label, file) for identity, file in files.items()}
     for source in inputs if written else ():
         for identity in dict(_identities(source.path)).keys() & written.keys():
             label, file = written[identity]
             link = "" if os.path.abspath(file) == source.path or os.path.isdir(source.path) else f" ({source.path})"
-            raise EpivaneError(f"{label} would replace {source.role} in {file}{link}. Choose another name.")
+            raise WriteError(f"{label} would replace {source.role} in {file}{link}. Choose another name.")
 
 
 def _identities(path: File) -> Iterator[tuple[Hashable, File]]:

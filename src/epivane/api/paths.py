@@ -6,7 +6,7 @@ import shlex
 from contextlib import suppress
 from pathlib import Path
 
-from epivane.errors import EpivaneError, warning
+from epivane.errors import WriteError, warning
 from epivane.flags import File
 
 _HDF5 = b"\x89HDF"  # how a saved fit begins
@@ -64,7 +64,7 @@ def require_own_table(path: File) -> None:
         columns = _columns(path, head)
         if not any(own <= columns for own in _OWN_COLUMNS):
             cause = f"This would replace {path}, which holds no forecast or scores, and may be data"
-            raise EpivaneError(f"{cause}. Choose another name, or delete that file first.")
+            raise WriteError(f"{cause}. Choose another name, or delete that file first.")
 
 
 def fit_name_warnings(path: File) -> list[str]:
@@ -72,7 +72,7 @@ def fit_name_warnings(path: File) -> list[str]:
     suffix = Path(path).suffix.lower()
     fix = f"End the name in .nc, as in --out {shlex.quote(os.fspath(Path(path).with_suffix('.nc')))}."
     if suffix != ".nc" and _may_hold_data(_head(path)) and not is_hdf5(path):  # a damaged fit may be made again
-        raise EpivaneError(f"The fit would replace {path}, which is another kind of file. {fix}")
+        raise WriteError(f"The fit would replace {path}, which is another kind of file. {fix}")
     if suffix not in _NOT_A_FIT:
         return []
     cause = f"A fit is saved as netCDF, whatever its name, so {path} will not open as {suffix}"
@@ -82,9 +82,9 @@ def fit_name_warnings(path: File) -> list[str]:
 
 def require_page_file(path: File) -> None:
     if not os.fspath(path).lower().endswith((".html", ".htm")) and (os.path.isfile(path) or not os.path.exists(path)):
-        raise EpivaneError(f"{path}: a report's name must end in .html.")
+        raise WriteError(f"{path}: a report's name must end in .html.")
 
 
 def require_data_file(out: File) -> None:
     if Path(out).suffix.lower() in (".nc", ".epi", ".json", ".parquet", ".xlsx"):
-        raise EpivaneError(f"--out writes simulated data as CSV, and {out} names another kind of file. End it in .csv.")
+        raise WriteError(f"--out writes simulated data as CSV, and {out} names another kind of file. End it in .csv.")

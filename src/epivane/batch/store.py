@@ -30,6 +30,8 @@ HOW_TO_RESUME = "The fits finished so far are kept: run the command again to go 
 class BatchError(EpivaneError):
     """An error that would make every later fit fail too, such as a full disk or a lost scheduler."""
 
+    code = "batch-stopped"
+
 
 @cache
 def code_stamp() -> str:

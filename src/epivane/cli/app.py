@@ -14,6 +14,7 @@ from contextlib import suppress
 import click
 
 from epivane import _COMMANDS, __version__
+from epivane.cli.help import write_tasks
 from epivane.cli.output import tell
 from epivane.errors import EpivaneError, EpivaneWarning, did_you_mean
 
@@ -32,6 +33,14 @@ class _Commands(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write_paragraph()
+        formatter.write("'epivane COMMAND --help' gives an example and the flags. See also --version.\n")
+
+    def format_help_text(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write(f"{self.help}\n")
+        write_tasks(formatter)
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name not in _MODULES and not name.startswith("-"):
@@ -65,7 +74,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         error.show(message := io.StringIO())
         return _fail(message.getvalue().rstrip(), _BAD_INPUT)
     except EpivaneError as error:
-        return _fail(str(error), _BAD_INPUT)
+        return _fail(f"{error}\nMore: epivane explain {error.code}", _BAD_INPUT)
     except OSError as error:
         if error.errno not in _WRITE_FAILURES:
             raise

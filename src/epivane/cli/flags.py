@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from epivane.api.guard import guard
+from epivane.cli.help import Command
 from epivane.cli.plot_flags import Plots, plot_flags
 from epivane.flags import Flag, flag_of, flags_of
 from epivane.readers.options import OPTIONAL_STREAM
@@ -39,7 +40,7 @@ def command_of(
                 values["plots"] = plots
             command(options=options, **values)
 
-        made = click.command(cls=Command)(run)
+        made = click.command(cls=_StreamCommand)(run)
         made.params += [Option(name, flag) for name, flag in (flags | drawing).items()]
         return made
 
@@ -58,8 +59,8 @@ def _take_given(values: dict[str, Any], names: Collection[str]) -> dict[str, Any
     return {name: value for name, value in taken.items() if value is not False and value is not None}
 
 
-class Command(click.Command):
-    """A command with its options' help in panels, and with flags whose stream may be left out."""
+class _StreamCommand(Command):
+    """A command with flags whose stream may be left out."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         optional = {name for flag in self.params if flag.metavar == OPTIONAL_STREAM for name in flag.opts}
@@ -68,15 +69,6 @@ class Command(click.Command):
             for word, following in zip(args, [*args[1:], ""], strict=False)
         ]
         return super().parse_args(ctx, words)
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        panels: dict[str, list[tuple[str, str]]] = {}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                panels.setdefault(getattr(parameter, "panel", None) or "Options", []).append(record)
-        for title, records in panels.items():
-            with formatter.section(title):
-                formatter.write_dl(records)
 
 
 def _is_stream(word: str) -> bool:

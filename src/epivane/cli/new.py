@@ -3,10 +3,11 @@
 import click
 
 import epivane
+from epivane.cli.help import Command
 from epivane.cli.output import json_option, show
 
 
-@click.command
+@click.command(cls=Command)
 @click.argument("template", required=False, help="Leave it out to list the templates.")
 @click.argument("file", required=False, help="The model file to write. Default: TEMPLATE.epi.")
 @json_option

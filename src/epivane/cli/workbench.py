@@ -5,12 +5,18 @@ from pathlib import Path
 
 import click
 
+from epivane.cli.help import Command
 from epivane.cli.output import emit, tell
 from epivane.errors import EpivaneError
 
 
-@click.command()
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, writable=True, path_type=Path), default=".")
+@click.command(cls=Command)
+@click.argument(
+    "folder",
+    type=click.Path(exists=True, file_okay=False, writable=True, path_type=Path),
+    default=".",
+    help="Default: this one.",
+)
 @click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="Default: any that is free.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 def app(folder: Path, port: int, no_browser: bool) -> None:

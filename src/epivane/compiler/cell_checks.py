@@ -7,7 +7,7 @@ from epivane.compiler.problem import Problem
 from epivane.compiler.streams import BoundStream
 from epivane.compiler.values import Values
 from epivane.distributions.truncated import Truncated
-from epivane.errors import DataError, listed
+from epivane.errors import ImpossibleValueError, listed
 from epivane.native.backend import Backend
 
 
@@ -39,7 +39,7 @@ def _require_totals(problem: Problem, stream: BoundStream) -> None:
     if (wrong := np.abs(n - totals) > 1e-6).any():
         cell, own = tuple(np.argwhere(wrong)[0]), stream.observation_axes(problem.graph)
         shared = listed([axis for axis in stream.axes if axis not in own])
-        raise DataError(
+        raise ImpossibleValueError(
             f"{_subject(problem, stream, cell, own)} adds up to {totals[cell]:.10g} over {shared}, but the n of "
             f"{stream.family} is {n[cell]:.10g}. Make n the total of these counts, leaving out any sample that has "
             "none of their labels."
@@ -57,7 +57,7 @@ def _require_within_bounds(problem: Problem, stream: BoundStream, family: Trunca
         )
         if outside.any():
             cell = tuple(np.argwhere(outside)[0])
-            raise DataError(
+            raise ImpossibleValueError(
                 f"{_subject(problem, stream, cell, stream.axes)} is {nearest[cell]:g}, but its likelihood has "
                 f"{keyword}={bound[cell]:g}, and gives only values {'above' if is_lower else 'below'} that. Correct "
                 "the value or the bound. A value that is only known to lie past a limit needs no bound: write it as "

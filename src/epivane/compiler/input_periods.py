@@ -8,7 +8,7 @@ import numpy as np
 from epivane.compiler.calendar import Calendar
 from epivane.compiler.problem import Problem
 from epivane.compiler.streams import BoundStream
-from epivane.errors import DataError, warning
+from epivane.errors import PeriodError, warning
 from epivane.readers.cleaning.cells import has_value
 from epivane.readers.series import Series
 
@@ -36,7 +36,7 @@ def mismatched_periods(problem: Problem, series: Mapping[str, Series]) -> Iterat
                 "counts, give them the same rows; 'epivane data FILE --period week' adds days up into weeks."
             )
             if node in trials and stream.is_count:
-                raise DataError(message)
+                raise PeriodError(message)
             if node in trials or not declared.drives:
                 yield warning("input-period-differs", message)
 

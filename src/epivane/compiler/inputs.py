@@ -7,7 +7,7 @@ import numpy as np
 
 from epivane.compiler.calendar import Calendar
 from epivane.compiler.labels import Labels, arranged
-from epivane.errors import DataError
+from epivane.errors import InputError
 from epivane.language.model import Model
 from epivane.language.statements import Input
 from epivane.readers.cleaning.cells import has_value
@@ -55,7 +55,7 @@ class BoundInput:
                 f"forecast, with --inputs FILE), or say what such {periods} hold: 'input {name} fill=hold', linear or "
                 f"zero. If each row is a total over its days, write 'input {name} fill=spread'."
             )
-            raise DataError(self.declared.place.point(message))
+            raise InputError(self.declared.place.point(message))
 
 
 def bind_input(
@@ -63,7 +63,7 @@ def bind_input(
 ) -> BoundInput:
     if series is None:
         hint = f"Give a file with that column, or name its column with --column {declared.name}=COLUMN."
-        raise DataError(declared.place.point(f"The input '{declared.name}' is not in the data. {hint}"))
+        raise InputError(declared.place.point(f"The input '{declared.name}' is not in the data. {hint}"))
     drives, fills = _drives(model, declared), fills_rows(model, declared, series, streams)
     return with_rows(BoundInput(declared, np.empty(0, int), np.empty(0), drives, fills), series, calendar, labels)
 
@@ -92,12 +92,12 @@ def _same_rows(series: Series, stream: Series) -> bool:
 def with_rows(bound: BoundInput, series: Series, calendar: Calendar, labels: Labels) -> BoundInput:
     """The input with these rows in place of its own."""
     if (censored := np.argwhere(series.lower < series.upper)).size:
-        raise DataError(f"{series.place(censored[0][0])}: an input can't be a range. Give one number, or a blank.")
+        raise InputError(f"{series.place(censored[0][0])}: an input can't be a range. Give one number, or a blank.")
     edges = [series.first, series.last + 1] if bound.fills_rows else [series.dates]
     if (split := calendar.splits(edges)).any():
         if len(wrong := np.flatnonzero(split & has_value(series))):
             cause = f"the fit's paths are kept by {calendar.period}, and this row lies within one"
-            raise DataError(f"{series.place(wrong[0])}: {cause}. Give rows that begin as a {calendar.period} does.")
+            raise InputError(f"{series.place(wrong[0])}: {cause}. Give rows that begin as a {calendar.period} does.")
         series = series.rows(~split)
     values, rows = arranged(series.lower, series.axes, labels), calendar.rows(series.first, series.last)
     if not bound.fills_rows:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epivane.errors import DataError, did_you_mean, listed
+from epivane.errors import LabelError, did_you_mean, listed
 from epivane.language.expressions import Call, Name
 from epivane.language.model import Model
 from epivane.language.statements import TableName
@@ -28,9 +28,9 @@ def axis_labels(model: Model, tables: Mapping[str, Table], series: Mapping[str, 
     for axis in model.axes:
         if axis not in by_axis:
             hint = f'Give a table or data with that axis, or add a line such as: labels {axis} = "a", "b"'
-            raise DataError(f"{model.file}: nothing says which labels '{axis}' has. {hint}")
+            raise LabelError(f"{model.file}: nothing says which labels '{axis}' has. {hint}")
     if (cells := int(np.prod([float(len(by_axis[axis])) for axis in model.all_strata]))) > MAX_GROUPS:
-        raise DataError(f"The strata make {cells:,} groups, and the limit is {MAX_GROUPS:,}. Merge some labels.")
+        raise LabelError(f"The strata make {cells:,} groups, and the limit is {MAX_GROUPS:,}. Merge some labels.")
     square = {table.axes[0] for table in model.tables if len(table.axes) == 2 and len(set(table.axes)) == 1}
     square |= {axis for flow in model.transitions for axis in flow.to_each}
     labels = {axis: by_axis[axis] for axis in model.axes}
@@ -85,13 +85,13 @@ def known_labels(model: Model, tables: Mapping[str, Table], series: Mapping[str,
     def record(axis: str, labels: Sequence[str], origin: str) -> None:
         known = by_axis.setdefault(axis, tuple(sorted(labels, key=_natural_sort_key)))
         if sorted(known) != sorted(labels):
-            raise DataError(_mismatch(model, axis, known, origins[axis], labels, origin))
+            raise LabelError(_mismatch(model, axis, known, origins[axis], labels, origin))
         origins.setdefault(axis, origin)
 
     for declared in model.tables:
         if declared.name not in tables:
             flag = f"--table {declared.name}=FILE" + (":COLUMN" if len(declared.axes) == 1 else "")
-            raise DataError(declared.place.point(f"The table '{declared.name}' has no values. Give them with {flag}."))
+            raise LabelError(declared.place.point(f"The table '{declared.name}' has no values. Give them with {flag}."))
     for declared in sorted(model.tables, key=lambda each: len(set(each.axes))):
         table = tables[declared.name]
         for axis, labels in zip(_file_order(declared, table, by_axis), table.labels, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 from epivane.compiler.calendar import Calendar
 from epivane.compiler.inputs import fills_rows
 from epivane.compiler.requests import stream_kind
-from epivane.errors import DataError, ModelError
+from epivane.errors import ModelError, PeriodError
 from epivane.language.expressions import Date
 from epivane.language.model import Model
 from epivane.readers.cleaning.cells import has_value, with_note
@@ -24,7 +24,7 @@ def with_dates(model: Model, series: Series) -> Series:
     start, counted_in = model.start.day, series.counted_in
     if counted_in in ("month", "year") and period_start(np.array(start), "month") != start:
         fix = "Begin the model on the first day of a month, or give the rows dates."
-        raise DataError(f"{series.source} numbers its {counted_in}s from a start that lies within a month. {fix}")
+        raise PeriodError(f"{series.source} numbers its {counted_in}s from a start that lies within a month. {fix}")
 
     def opening(numbers: np.ndarray) -> np.ndarray:
         if counted_in in ("day", "week"):
@@ -63,7 +63,7 @@ def counting_unit(model: Model, series: Mapping[str, Series]) -> str:
     if len(sources) > 1:
         (one, first), (other, second), *_ = sources.items()
         fix = "Give both the same column of times, or give the model a date as its 'start'."
-        raise DataError(f"{first} numbers its {one}s, but {second} its {other}s. {fix}")
+        raise PeriodError(f"{first} numbers its {one}s, but {second} its {other}s. {fix}")
     return next(iter(sources), "day" if isinstance(model.start, Date) else USUAL_PERIOD[model.unit])
 
 

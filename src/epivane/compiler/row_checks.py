@@ -10,7 +10,7 @@ from epivane.compiler.periods import start_day
 from epivane.compiler.problem import Problem
 from epivane.compiler.requests import stream_kind
 from epivane.compiler.streams import BoundStream
-from epivane.errors import DataError, listed, warning
+from epivane.errors import PeriodError, listed, warning
 from epivane.language.expressions import Name, text
 from epivane.language.model import Model
 from epivane.language.statements import Stream
@@ -58,7 +58,7 @@ def refuse_sums_as_levels(problem: Problem) -> None:
             daily = " Or leave out the period, to fit each day." if series.period else ""
             fix = _as_daily_count(problem.model, stream, is_prevalence)
             message = f"{series.source}: {cause}, so it is a level, read on one day of each row. {fix}{daily}"
-            raise DataError(message)
+            raise PeriodError(message)
 
 
 def _as_daily_count(model: Model, stream: Stream, is_prevalence: bool) -> str:

@@ -11,7 +11,7 @@ from epivane.compiler.likelihoods import lower_likelihood
 from epivane.compiler.lowering import Lowering
 from epivane.compiler.scope import Scope
 from epivane.distributions.family import Family
-from epivane.errors import DataError, ModelError, listed
+from epivane.errors import ImpossibleValueError, ModelError, listed
 from epivane.language.functions import LOOKING_BACK
 from epivane.language.likelihoods import core
 from epivane.language.statements import Stream
@@ -75,7 +75,9 @@ def bind_stream(lowering: Lowering, stream: Stream, series: Series | None) -> Bo
         blank = np.full((decided.days, *graph.shape(axes)), np.nan)
         return BoundStream(stream.name, family, args, axes, is_count, Rows.daily(0, decided.days), blank, blank, None)
     if set(series.axes) != set(axes):
-        raise DataError(f"{series.source}: '{stream.name}' needs a value for each {listed(axes) or 'row alone'}.")
+        raise ImpossibleValueError(
+            f"{series.source}: '{stream.name}' needs a value for each {listed(axes) or 'row alone'}."
+        )
     lower, upper = (arranged(cells, series.axes, graph.labels) for cells in _cells(stream, family, series))
     if (partial := ~np.isnan(lower) & np.isnan(lower).any(family.joint, keepdims=True)).any():
         lower, upper = np.where(partial, np.nan, lower), np.where(partial, np.nan, upper)
@@ -103,7 +105,7 @@ def _cells(stream: Stream, family: Family, series: Series) -> tuple[np.ndarray, 
         if wrong.any():
             cell = tuple(np.argwhere(wrong)[0])
             value = f"{lower[cell]:g}" if lower[cell] == upper[cell] else f"{lower[cell]:g} to {upper[cell]:g}"
-            raise DataError(f"{series.place(cell[0])}: '{stream.name}' is {value}, {cause}")
+            raise ImpossibleValueError(f"{series.place(cell[0])}: '{stream.name}' is {value}, {cause}")
 
     low, high = family.support
     if not family.discrete:

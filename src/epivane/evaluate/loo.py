@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epivane.diagnostics.estimates import json_float
-from epivane.errors import EpivaneError, listed, warning
+from epivane.errors import ComparisonError, listed, warning
 from epivane.evaluate.stacking import stacking_weights
 from epivane.fitting.fit import Posterior
 from epivane.forecasting.ensembles import joint_caveat
@@ -78,7 +78,7 @@ def _require_same_observations(posteriors: Mapping[str, Posterior]) -> list[Obse
     (name, first), *others = ((name, observations(posterior)) for name, posterior in posteriors.items())
     for other, theirs in others:
         if unshared := set(first) ^ set(theirs):
-            raise EpivaneError(
+            raise ComparisonError(
                 f"{name} and {other} can't leave out the same parts of {min(x.stream for x in unshared)}: a "
                 "multinomial's row is one observation, and takes its total as given. Use one in both, or in neither."
             )
@@ -93,11 +93,11 @@ def require_same_data(posteriors: Mapping[str, Posterior]) -> None:
         for a, b, having, lacking in ((name, other, cells, other_cells), (other, name, other_cells, cells)):
             if extra := [cell for cell in having if cell not in lacking]:
                 cause = f"{a} has {len(extra):,} that {b} lacks ({listed(extra, 3)})"
-                raise EpivaneError(f"{name} and {other} were fitted to different rows: {cause}. {fix}")
+                raise ComparisonError(f"{name} and {other} were fitted to different rows: {cause}. {fix}")
         if changed := [cell for cell in cells if cells[cell] != other_cells[cell]]:
             first = changed[0]
             cause = f"{first} is {_value(*cells[first])} in one and {_value(*other_cells[first])} in the other"
-            raise EpivaneError(f"{name} and {other} were fitted to different values: {cause}. {fix}")
+            raise ComparisonError(f"{name} and {other} were fitted to different values: {cause}. {fix}")
 
 
 def _value(low: float, high: float) -> str:
@@ -106,13 +106,15 @@ def _value(low: float, high: float) -> str:
 
 def _require_pointwise(name: str, posterior: Posterior) -> None:
     if "log_likelihood" not in posterior.result.groups:
-        raise EpivaneError(
+        raise ComparisonError(
             f"{name} has no pointwise likelihood, so no row can be left out of it: under stochastic dynamics, events "
             "that the data don't count join all the rows into one likelihood. Compare forecasts with "
             "--future DAYS, or compare the models under 'dynamics ode'."
         )
     if (count := posterior.model_draws.count) < _FEWEST_DRAWS:
-        raise EpivaneError(f"{name} has {count} draws, and leaving rows out needs {_FEWEST_DRAWS}. Use more --draws.")
+        raise ComparisonError(
+            f"{name} has {count} draws, and leaving rows out needs {_FEWEST_DRAWS}. Use more --draws."
+        )
 
 
 def leave_one_out(posterior: Posterior, cells: list[Observation]) -> Loo:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
-from epivane.errors import DataError
+from epivane.errors import DownloadError
 from epivane.readers.formats.content import Content
 from epivane.readers.formats.detection import downloaded_sheets
 from epivane.readers.formats.downloads import download
@@ -59,11 +59,11 @@ def _read_local(sources: Sequence[Source], folder: Path, offer: str) -> tuple[So
     if not present:
         urls = [source.url for source in sources if source.url]
         advice = f"Save {urls[0]} there" if urls else f"Get it from {sources[0].credit}"
-        raise DataError(f"--data: there is no {sources[-1].file} in {folder}. {advice}{offer}.")
+        raise DownloadError(f"--data: there is no {sources[-1].file} in {folder}. {advice}{offer}.")
     try:
         contents = [(source, path.read_bytes()) for source, path in present]
     except OSError as error:
-        raise DataError(f"--data: can't read {error.filename}: {error.strerror}.") from None
+        raise DownloadError(f"--data: can't read {error.filename}: {error.strerror}.") from None
     for source, content in contents:
         if hashlib.sha256(content).hexdigest() == source.sha256:
             return source, content, source.release
@@ -73,7 +73,7 @@ def _read_local(sources: Sequence[Source], folder: Path, offer: str) -> tuple[So
 def _download(sources: Sequence[Source], offer: str) -> tuple[Source, bytes, str]:
     source = next((source for source in sources if source.url), None)
     if source is None:
-        raise DataError(f"{sources[0].file} can't be downloaded. Give a folder that holds it with --data{offer}.")
+        raise DownloadError(f"{sources[0].file} can't be downloaded. Give a folder that holds it with --data{offer}.")
     advice = f"If you are offline, give a folder that holds a copy with --data FOLDER{offer}"
     content = download(source.url, _table_bytes, MAX_BYTES, advice, refresh=False)  # so a rerun fits the same data
     return source, content, source.release

@@ -20,7 +20,7 @@ from epivane.distributions.priors.walks import Walk
 from epivane.engine.complete_likelihood import counted_trajectory
 from epivane.engine.parameter_space import ParameterSpace
 from epivane.engine.paths import Trajectory
-from epivane.errors import EpivaneError, ModelError, listed, unaccepted, warning
+from epivane.errors import EpivaneError, FitError, listed, unaccepted, warning
 from epivane.fitting.delay_lengths import delay_warnings, may_outgrow, outgrown, with_lengths
 from epivane.fitting.exact_fit import ExactFit
 from epivane.fitting.job import Job
@@ -97,7 +97,7 @@ def fit_job(
         try:
             problem, outcome = _sample(problem, job, monitor, is_routine)
         except NoStart:
-            raise ModelError(explain_no_start(next(from_prior(problem, 400, 0).runs())[0])) from None
+            raise FitError(explain_no_start(next(from_prior(problem, 400, 0).runs())[0])) from None
         monitor.begin("Storing the result")
         chains, length = outcome.sample.points.shape[:2]
         key = (job.settings.seed, "run")
@@ -157,11 +157,11 @@ def _record(problem: Problem, outcome: Outcome) -> dict[str, Any]:
 
 def _require_fittable(problem: Problem, job: Job) -> None:
     if not ParameterSpace(problem, problem.days).structure.size:
-        raise ModelError(f"{job.file} has no parameter to fit. Give one a prior with '~', or use 'epivane simulate'.")
+        raise FitError(f"{job.file} has no parameter to fit. Give one a prior with '~', or use 'epivane simulate'.")
     if not problem.fitted:
         cause = "no stream has a value in the data" if job.series else "no data were given"
         cause = cause if problem.streams else "it has no 'observe' line"
-        raise ModelError(f"{job.file} can't be fitted: {cause}. To draw from the priors, use 'epivane simulate'.")
+        raise FitError(f"{job.file} can't be fitted: {cause}. To draw from the priors, use 'epivane simulate'.")
     require_storable(problem)
     if (
         problem.has_unknown_switch
@@ -170,7 +170,7 @@ def _require_fittable(problem: Problem, job: Job) -> None:
     ):
         place = next(call.place for call in problem.model.calls() if call.function == "switch")
         cause = "This switch depends on unknowns, so the posterior has jumps, and no gradient for NUTS to follow"
-        raise ModelError(place.point(f"{cause}. Fit with --sampler smc, or give the measures' dates with step(...)."))
+        raise FitError(place.point(f"{cause}. Fit with --sampler smc, or give the measures' dates with step(...)."))
     cells = job.settings.chains * job.settings.draws * sum(stream.lower.size for stream in problem.streams)
     if cells > _MAX_CELLS:
         hint = "Use fewer --draws; --thin runs longer without keeping more."

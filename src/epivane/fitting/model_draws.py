@@ -13,7 +13,7 @@ from epivane.compiler.calendar import Decisions
 from epivane.compiler.draws import Key, prior_draws, take
 from epivane.compiler.problem import Problem
 from epivane.engine.paths import Paths, Trajectory, batches, run
-from epivane.errors import ModelError
+from epivane.errors import FitError
 from epivane.fitting.job import Job
 from epivane.fitting.solver_steps import steps_for_paths
 from epivane.fitting.zero_density import explain_invalid
@@ -83,7 +83,7 @@ def from_prior(problem: Problem, count: int, seed: int, days: int | None = None)
         if (accepted := accepted + int(valid.sum())) >= count or (attempt > 3 and not accepted):
             break
     if not accepted:
-        raise ModelError(explain_invalid(next(model_draws.runs(days))[0]))
+        raise FitError(explain_invalid(next(model_draws.runs(days))[0]))
     joined = {name: np.concatenate([part[name] for part in kept], -1) for name in draws}
     replaced = 1 - accepted / (size * len(kept))
     return replace(model_draws, draws=joined, count=accepted, checked_days=days, replaced=replaced).take(slice(count))

@@ -11,7 +11,7 @@ from epivane.engine.gillespie import require_few_events
 from epivane.engine.parameter_space import ParameterSpace
 from epivane.engine.particle.filter import run_filter, unpacked
 from epivane.engine.particle.target import ParticleDensity
-from epivane.errors import EpivaneError, ModelError, listed
+from epivane.errors import EpivaneError, FitError, listed
 from epivane.fitting.approximation import Approximation, approximate
 from epivane.fitting.job import Job
 from epivane.fitting.settings import Settings
@@ -43,7 +43,7 @@ def fit_by_particles(problem: Problem, job: Job, monitor: Monitor) -> Outcome:
     except NoStart:
         if monitor.expired:
             raise EpivaneError("The time ran out before any particle had fitted the data. Raise --max-time.") from None
-        raise ModelError(_explain_collapse(problem, plain, first, rng)) from None
+        raise FitError(_explain_collapse(problem, plain, first, rng)) from None
     assert outcome.sample.latent is not None
     ahead = " that look ahead to later rows" if estimator.trained else ""
     notes = [

@@ -14,7 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from epivane.errors import EpivaneError, did_you_mean
+from epivane.errors import ResultError, did_you_mean
 from epivane.files import replacing
 from epivane.fitting.checksum import append_checksum, is_damaged
 from epivane.fitting.result import Result, Variable
@@ -70,24 +70,24 @@ def read(path: str | os.PathLike[str]) -> Result:
     path = Path(path)
     if not path.is_file():
         near = did_you_mean(path.name, (other.name for other in path.parent.glob("*.nc")))
-        raise EpivaneError(f"There is no result {path}.{near or ' Make one with: epivane fit MODEL DATA --out FILE'}")
+        raise ResultError(f"There is no result {path}.{near or ' Make one with: epivane fit MODEL DATA --out FILE'}")
     try:
         # Through a Python file, since HDF5 refuses a path that is already open with other locking, as by ArviZ.
         with path.open("rb") as raw:
             if is_damaged(raw):
                 cause = f"{path} is damaged: it no longer matches its checksum, so it is not a whole epivane result"
-                raise EpivaneError(f"{cause}. Restore it from a copy, or fit the model again.")
+                raise ResultError(f"{cause}. Restore it from a copy, or fit the model again.")
             with h5py.File(raw, "r") as file:
                 return _result(file, path)
     except PermissionError:
-        raise EpivaneError(f"Can't read {path}: permission denied. Ask its owner for access.") from None
+        raise ResultError(f"Can't read {path}: permission denied. Ask its owner for access.") from None
     except (OSError, KeyError, ValueError, RuntimeError, TypeError, AttributeError) as error:
-        raise EpivaneError(f"{path} is not a whole epivane result. Give the file that 'epivane fit' wrote.") from error
+        raise ResultError(f"{path} is not a whole epivane result. Give the file that 'epivane fit' wrote.") from error
 
 
 def _result(file: h5py.File, path: Path) -> Result:
     if (version := int(_attribute(file, "epivane_format"))) > FORMAT_VERSION:
-        raise EpivaneError(f"{path} has format {version}, from a newer epivane. Upgrade epivane to read it.")
+        raise ResultError(f"{path} has format {version}, from a newer epivane. Upgrade epivane to read it.")
     names = [name for name in file if name != _METADATA]
     groups = {name: {key: _variable(key, data) for key, data in file[name].items()} for name in names}
     return Result(groups, _attribute(file[_METADATA], "job"), json.loads(_attribute(file[_METADATA], "record")))

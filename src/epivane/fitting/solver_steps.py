@@ -12,7 +12,7 @@ from epivane.engine.history import History
 from epivane.engine.initial_state import full_start
 from epivane.engine.paths import Paths, parameter_values, run
 from epivane.engine.step import Stepper
-from epivane.errors import ModelError
+from epivane.errors import ModelError, StiffModelError
 from epivane.native.backend import NUMPY
 
 TOLERANCE = 0.05  # on the log-likelihood
@@ -56,7 +56,7 @@ def stable_steps(problem: Problem, draws: Draws, days: int, work: int) -> int:
 
 def too_stiff(problem: Problem, days: int, work: int) -> ModelError:
     period, unit = problem.calendar.period, problem.model.unit
-    return ModelError(
+    return StiffModelError(
         f"{problem.model.file}: some rates are so fast that {max_steps(problem, days, work):,} solver steps a "
         f"{period}, the limit for this model over {days:,} {period}s, are too few. Check that rates are per {unit}, "
         "use fewer stages, or merge a compartment that people leave within minutes into the next."

@@ -11,7 +11,7 @@ from epivane.engine.gillespie import MAX_EVENTS
 from epivane.engine.initial_state import start
 from epivane.engine.paths import Paths, Trajectory
 from epivane.engine.step import Stepper
-from epivane.errors import ModelError
+from epivane.errors import FitError
 from epivane.language.expressions import Call, Name, Number
 from epivane.language.model import Model
 from epivane.language.statements import Flow
@@ -123,7 +123,7 @@ def require_possible(problem: Problem, counted: Trajectory) -> None:
         day, name, outflows = min(violations)
         stream = streams[max(outflows, key=lambda outflow: counted.series[outflow][day + 1].sum())]
         hint = f"More would leave {name} than the earlier rows put there. Check them, or use a wider likelihood."
-        raise ModelError(impossible_row(stream, day, hint))
+        raise FitError(impossible_row(stream, day, hint))
 
 
 def explain_lost_particles(problem: Problem, day: int) -> str:

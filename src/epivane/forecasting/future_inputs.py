@@ -8,7 +8,7 @@ import numpy as np
 from epivane.compiler.inputs import BoundInput, with_rows
 from epivane.compiler.periods import with_dates
 from epivane.compiler.problem import Problem
-from epivane.errors import DataError, listed
+from epivane.errors import InputError, listed
 from epivane.readers.series import Series
 
 
@@ -31,7 +31,7 @@ def on_calendar(problem: Problem, series: Series) -> Series:
     if (series.dated, series.counted_in) == (problem.calendar.dated, problem.calendar.counted_in):
         return series
     has, needs = ("dates" if x.dated else f"{x.counted_in} numbers" for x in (series, problem.calendar))
-    raise DataError(f"{series.source} has {has}, but the fit's data have {needs}. Give it {needs}.")
+    raise InputError(f"{series.source} has {has}, but the fit's data have {needs}. Give it {needs}.")
 
 
 def _joined(problem: Problem, old: BoundInput, series: Series) -> BoundInput:
@@ -40,7 +40,7 @@ def _joined(problem: Problem, old: BoundInput, series: Series) -> BoundInput:
     for axis, labels in series.axes.items():
         if unshared := sorted(set(labels) ^ set(problem.labels[axis])):
             cause = f"its labels of {axis} differ from the fit's in {listed(unshared)}"
-            raise DataError(f"{series.source}: {cause}. Give a value for each of {listed(problem.labels[axis])}.")
+            raise InputError(f"{series.source}: {cause}. Give a value for each of {listed(problem.labels[axis])}.")
     new = with_rows(old, on_calendar(problem, series), calendar, problem.labels)
     given_days = [day for bound in (old, new) for day in bound.days if day >= 0]
     days = np.union1d(np.arange(problem.days), given_days).astype(int)
@@ -52,8 +52,8 @@ def _joined(problem: Problem, old: BoundInput, series: Series) -> BoundInput:
     first_new = calendar.text(problem.days, first=True)
     if len(past := rows[(rows < problem.days) & differs.any(tuple(range(1, new_values.ndim)))]):
         cause = f"'{name}' on {calendar.text(past[0])} is not what the fit used, and a forecast can't alter the past"
-        raise DataError(f"{series.source}: {cause}. Keep only the rows from {first_new}, or fit again.")
+        raise InputError(f"{series.source}: {cause}. Keep only the rows from {first_new}, or fit again.")
     if not np.any(new.days >= problem.days):
-        raise DataError(f"{series.source} has no row after the fit's data. Add rows from {first_new}.")
+        raise InputError(f"{series.source} has no row after the fit's data. Add rows from {first_new}.")
     values[rows] = np.where(np.isnan(new_values), values[rows], new_values)
     return replace(old, days=days, values=values)

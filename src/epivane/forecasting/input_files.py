@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from epivane.compiler.requests import requests
-from epivane.errors import DataError, EpivaneError, listed
+from epivane.errors import EpivaneError, InputError, listed
 from epivane.fitting.job import Job
 from epivane.fitting.job_spec import JobSpec
 from epivane.flags import sources_of
@@ -27,7 +27,7 @@ def input_series(
         raise EpivaneError("--inputs: the model has no input. Leave the flag out.")
     if not (series := load_series(sources_of(sources), options or DataOptions(), wanted)):
         names = listed([request.name for request in wanted], word="or")
-        raise DataError(f"--inputs: no column is named {names}. Give a column of dates, and one for each input.")
+        raise InputError(f"--inputs: no column is named {names}. Give a column of dates, and one for each input.")
     return series
 
 

@@ -10,7 +10,7 @@ from epivane.compiler.draws import prior_draws
 from epivane.compiler.problem import Problem
 from epivane.engine.moves import Moves
 from epivane.engine.paths import Trajectory, series_shapes
-from epivane.errors import ModelError, listed
+from epivane.errors import ScenarioError, listed
 from epivane.fitting.delay_lengths import for_scenario
 from epivane.fitting.job import Job
 from epivane.fitting.model_draws import ModelDraws
@@ -64,13 +64,13 @@ def _under(before: ModelDraws, job: Job, scenario: Scenario, asked: Collection[s
 def _require_same_axes(problem: Problem, changed: Problem, scenario: Scenario) -> None:
     if list(changed.labels) != list(problem.labels):
         fix = "Write it in the model and fit that again, with a rate of 0 for the scenario to change"
-        raise ModelError(f"Scenario '{scenario.name}' needs an axis that the fitted model doesn't have. {fix}.")
+        raise ScenarioError(f"Scenario '{scenario.name}' needs an axis that the fitted model doesn't have. {fix}.")
     for name, node in (changed.paths | changed.constants).items():
         name = name.removesuffix(CHANGED)
         before = (problem.paths | problem.constants).get(name)
         if before is not None and not set(problem.graph[before].axes) <= set(changed.graph[node].axes):
             lost = listed(problem.graph[before].axes)
-            raise ModelError(f"Scenario '{scenario.name}' takes {lost} from '{name}'. Write '{name}[{lost}] = ...'.")
+            raise ScenarioError(f"Scenario '{scenario.name}' takes {lost} from '{name}'. Write '{name}[{lost}] = ...'.")
 
 
 def _carried_over(fitted: Trajectory, problem: Problem, changed: Problem, count: int) -> Trajectory:

@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from epivane.errors import EpivaneError, listed
+from epivane.errors import HubError, listed
 from epivane.files import write_text
 from epivane.flags import File
 from epivane.hubs.faults import Refusal
@@ -30,7 +30,7 @@ class Clone:
     def at(cls, folder: File) -> Clone:
         root = Path(os.path.expanduser(folder))
         if not os.path.isfile(root / TASKS_FILE):
-            raise EpivaneError(f"{folder} has no {TASKS_FILE}. Give the top folder of a clone of the hub.")
+            raise HubError(f"{folder} has no {TASKS_FILE}. Give the top folder of a clone of the hub.")
         return cls(root)
 
     @classmethod
@@ -58,7 +58,7 @@ class Clone:
         try:
             return dict(json.loads(path.read_bytes()))
         except (OSError, ValueError, TypeError) as error:
-            raise EpivaneError(f"Can't read {path} ({error}). Restore it from the hub.") from None
+            raise HubError(f"Can't read {path} ({error}). Restore it from the hub.") from None
 
     def formats(self, rules: HubRules, round_id: str) -> Sequence[str]:
         round_ = rules.find_round(round_id)
@@ -108,4 +108,4 @@ def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise EpivaneError(f"Can't make the folder {path}: {error.strerror}. Check the clone's permissions.") from None
+        raise HubError(f"Can't make the folder {path}: {error.strerror}. Check the clone's permissions.") from None

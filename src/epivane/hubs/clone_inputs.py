@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyarrow import csv, dataset
 
 from epivane.batch.refit_dates import parse_day
-from epivane.errors import EpivaneError, did_you_mean, listed
+from epivane.errors import HubError, did_you_mean, listed
 from epivane.fitting.job_spec import JobSpec, overrides_of
 from epivane.hubs.clone import Clone
 from epivane.hubs.hubverse import Hub
@@ -42,13 +42,13 @@ def clone_inputs(
 ) -> CloneInputs:
     """What is given stands. Otherwise a model with an axis is fitted to all places at once, and any other to each."""
     if not models:
-        raise EpivaneError("Give a model to fit.")
+        raise HubError("Give a model to fit.")
     parsed = [JobSpec.of(model, None, {"set": options.get("set")}).model() for model in models]
     streams = [
         stream for stream in parsed[0].streams if all(stream.name in [y.name for y in x.streams] for x in parsed)
     ]
     if not streams:
-        raise EpivaneError("The models observe no stream in common. Add one, such as 'observe cases ~ Poisson(onset)'.")
+        raise HubError("The models observe no stream in common. Add one, such as 'observe cases ~ Poisson(onset)'.")
     hub = replace(hub, targets=_targets(hub, [stream.name for stream in streams]))
     axes = list(dict.fromkeys(axis for stream in streams if stream.name in hub.targets for axis in stream.axes))
     axis = "location" if "location" in axes or len(axes) != 1 else axes[0]
@@ -74,7 +74,7 @@ def _targets(hub: Hub, streams: list[str]) -> dict[str, str]:
         if hub.rules.targets and name not in hub.rules.targets:
             choices = f"--target with {listed([*map(repr, series)], word='or')}"
             hint = did_you_mean(name, hub.rules.targets) or f" Give {choices}."
-            raise EpivaneError(f"The hub has no target '{name}'.{hint}" if hub.targets else f"Which target?{hint}")
+            raise HubError(f"The hub has no target '{name}'.{hint}" if hub.targets else f"Which target?{hint}")
     return targets
 
 
@@ -93,7 +93,7 @@ def _target_data(clone: Clone, hub: Hub, reference: Any) -> tuple[Any, list[str]
         if _RELEASE in frame:
             frame = _dated_after_rows(frame, notes)
         if not len(frame):
-            raise EpivaneError(f"{path} has no value of '{weekly}' for the hub's places and round. Give data of yours.")
+            raise HubError(f"{path} has no value of '{weekly}' for the hub's places and round. Give data of yours.")
         frames[stream] = frame
         notes.append(f"'{stream}' was fitted to '{weekly}' in {path}.")
     releases = sorted({day for frame in frames.values() for day in frame.get(_RELEASE, ())})
@@ -130,7 +130,7 @@ def _data_file(clone: Clone, stated: str | None, target: str) -> Path:
     if path := next((path for path in (*paths, *usual, *(named if len(named) == 1 else ())) if path.exists()), None):
         return path
     fix = "Give the data after the model, or name their file as 'data' in --hub-settings."
-    raise EpivaneError(f"There is no {paths[0] if paths else folder / 'time-series.csv or .parquet'}. {fix}")
+    raise HubError(f"There is no {paths[0] if paths else folder / 'time-series.csv or .parquet'}. {fix}")
 
 
 def _rows_of(path: Path, target: str) -> Any:
@@ -153,7 +153,7 @@ def _rows_of(path: Path, target: str) -> Any:
         if odd := [day for day in dates if not is_date(day)]:
             raise Unreadable(f"'{odd[0]}' is not a date such as 2024-01-06")
     except (Unreadable, pa.ArrowException) as error:
-        raise EpivaneError(f"{path}: {error}. Restore it from the hub, or give the data after the model.") from None
+        raise HubError(f"{path}: {error}. Restore it from the hub, or give the data after the model.") from None
     return frame[frame.pop("target") == target] if "target" in frame else frame
 
 

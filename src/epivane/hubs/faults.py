@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from epivane.errors import EpivaneError
+from epivane.errors import HubError
 from epivane.hubs.rules import NA
 
 
@@ -32,4 +32,4 @@ def described(row: Any) -> str:
 def require_none(refusals: Sequence[Refusal], opening: str, advice: str = "") -> None:
     if refusals:
         lines = [f"{opening}:", *(f"  {refusal.message}" for refusal in refusals), advice]
-        raise EpivaneError("\n".join(filter(None, lines)))
+        raise HubError("\n".join(filter(None, lines)))

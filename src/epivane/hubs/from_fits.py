@@ -6,7 +6,7 @@ from typing import Any
 
 from epivane.batch.job_source import JobSource
 from epivane.batch.refit_dates import parse_day
-from epivane.errors import EpivaneError
+from epivane.errors import HubError
 from epivane.evaluate.options import EnsembleOptions
 from epivane.evaluate.round_draws import PlaceDraws, Reach, combined, with_unsettled
 from epivane.evaluate.weighted_forecast import member_forecasts, member_weights
@@ -77,7 +77,7 @@ class RoundFits:
         weights, warnings = member_weights(posteriors, self.ensemble.weights)
         prediction = combined(predictions, weights, self.ensemble.combine)
         if not prediction.cells:
-            raise EpivaneError("A hub takes forecasts of rows after the data, and there is none. Give more --days.")
+            raise HubError("A hub takes forecasts of rows after the data, and there is none. Give more --days.")
         problem = members[0].problem
         bound = {stream.name: stream for stream in problem.observed}
         fitted = {name: stream.series for name, stream in bound.items() if stream.series is not None}
@@ -108,7 +108,7 @@ def _data_ends(posterior: Posterior) -> tuple[int, int]:
     """The fit's last day, and the end of the first row to come."""
     problem, calendar = posterior.problem, posterior.problem.calendar
     if not problem.observed:
-        raise EpivaneError("A hub takes forecasts of a stream, and this fit has no data. Fit the model to some.")
+        raise HubError("A hub takes forecasts of a stream, and this fit has no data. Fit the model to some.")
     later = [stream_rows(problem, stream, problem.days, problem.days + _LONGEST_ROW) for stream in problem.observed]
     return int(calendar.last_day(problem.days - 1)), min(int(calendar.last_day(rows.last[0])) for rows in later)
 

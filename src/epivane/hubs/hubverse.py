@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from epivane.batch.rounds import RoundCalendar
-from epivane.errors import EpivaneError, did_you_mean, listed, warning
+from epivane.errors import HubError, did_you_mean, listed, warning
 from epivane.flags import flag_of
 from epivane.hubs.calendar import hub_calendar
 from epivane.hubs.options import ALL, HubOptions, RuleOptions, output_names
@@ -48,7 +48,7 @@ class Hub:
         if asked.tasks is None:
             for name in ("hub_settings", "populations", "outputs"):
                 if vars(asked)[name] is not None:
-                    raise EpivaneError(f"{flag_of(name)} needs the hub's rules. Add --tasks FILE.")
+                    raise HubError(f"{flag_of(name)} needs the hub's rules. Add --tasks FILE.")
         rules = None if asked.tasks is None else HubRules.read(asked.tasks)
         settings, locations = read_settings(asked.hub_settings), asked.populations
         if rules and settings.targets:
@@ -60,7 +60,7 @@ class Hub:
         words = [asked.target] if isinstance(asked.target, str) else asked.target or ()
         pairs = list(words.items()) if isinstance(words, Mapping) else [word.rpartition("=")[::2] for word in words]
         if len(dict(pairs)) < len(set(pairs)):
-            raise EpivaneError("--target gives one stream two targets. Give each a stream, or use --outputs.")
+            raise HubError("--target gives one stream two targets. Give each a stream, or use --outputs.")
         place, total = str(asked.location or ""), str(asked.total or "")
         return cls(rules, settings, locations, dict(pairs), place, output_names(asked.outputs), total)
 
@@ -76,7 +76,7 @@ class Hub:
         code, name, size = map(sheet.find, ("location", "location_name", "population"))
         if code is None or size is None:
             fix = "Give --populations a table that has both."
-            raise EpivaneError(f"{sheet.name} lacks the column 'location' or 'population'. {fix}")
+            raise HubError(f"{sheet.name} lacks the column 'location' or 'population'. {fix}")
         rows = read_constants(self.locations_file, "location")
         populations = {place: row[size.name] for place, row in rows.items() if row.get(size.name, 0) > 0}
         return Locations(populations, {code.text(i): name.text(i) for i in range(len(sheet.lines))} if name else {})
@@ -103,7 +103,7 @@ class Hub:
             if name not in streams and (name or len(streams) > 1):
                 usage = f" Write --target STREAM=TARGET, for {listed(streams, word='or')}."
                 hint = did_you_mean(name, streams) or usage
-                raise EpivaneError(f"--target does not name a stream that is forecast.{hint}")
+                raise HubError(f"--target does not name a stream that is forecast.{hint}")
         if self.targets:
             return {name or streams[0]: target for name, target in self.targets.items()}
         known = [name for name, target in self.rules.targets.items() if target.is_series] if self.rules else []
@@ -113,7 +113,7 @@ class Hub:
         """The location of --total, and the places that it sums: those named, or else all the hub's other `places`."""
         total, _, named = (word.strip() for word in self.total.partition("="))
         if not (named or places):  # a place whose fit failed would go unnoticed
-            raise EpivaneError(f"--total needs the hub's list of places. Add --tasks, or write --total {total}=A,B.")
+            raise HubError(f"--total needs the hub's list of places. Add --tasks, or write --total {total}=A,B.")
         parts = [word.strip() for word in named.split(",")] if named else places
         return total, [place for place in dict.fromkeys(parts) if place != total]
 
@@ -121,8 +121,8 @@ class Hub:
 def _require_same_targets(settings: HubSettings, rules: HubRules) -> None:
     """Settings may describe targets that the hub added in a later season, but not only those."""
     if not (shared := [name for name in settings.targets if name in rules.targets]):
-        raise EpivaneError(f"{settings.name} describes no target of {rules.name}. Give that hub's own settings.")
+        raise HubError(f"{settings.name} describes no target of {rules.name}. Give that hub's own settings.")
     for name in shared:
         if (basis := settings.of(name).of) is not None and basis not in rules.targets:
             hint = did_you_mean(basis, rules.targets) or " Name one of the hub's weekly targets."
-            raise EpivaneError(f"{settings.name}, {name}: 'of' is {basis!r}, which the hub doesn't have.{hint}")
+            raise HubError(f"{settings.name}, {name}: 'of' is {basis!r}, which the hub doesn't have.{hint}")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
-from epivane.errors import EpivaneError, did_you_mean, listed
+from epivane.errors import HubError, did_you_mean, listed
 from epivane.flags import File, Flag, Options, Texts, several
 
 OUTPUTS = ("quantile", "median", "mean", "cdf", "sample", "change", "peak", "nowcast")
@@ -44,5 +44,5 @@ def output_names(given: Texts) -> frozenset[str]:
     for word in words:
         if word.casefold().removesuffix("s") not in (ALL, *OUTPUTS):
             hint = did_you_mean(word, (ALL, *OUTPUTS)) or f" Choose {ALL}, or some of {listed(OUTPUTS)}."
-            raise EpivaneError(f"--outputs: there is no '{word}'.{hint}")
+            raise HubError(f"--outputs: there is no '{word}'.{hint}")
     return frozenset(word.casefold().removesuffix("s") for word in words)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from pyarrow import compute, csv, feather, parquet
 
-from epivane.errors import EpivaneError
+from epivane.errors import HubError
 from epivane.flags import File
 from epivane.hubs.faults import Refusal
 from epivane.hubs.rules import NA, id_text
@@ -38,7 +38,7 @@ class FileName(NamedTuple):
     format: str
 
 
-class Unreadable(EpivaneError):
+class Unreadable(HubError):
     """The hub could not read this file."""
 
 

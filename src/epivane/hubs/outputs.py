@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from epivane.errors import EpivaneError, did_you_mean, listed
+from epivane.errors import HubError, did_you_mean, listed
 from epivane.evaluate.round_draws import Reach
 from epivane.hubs.calendar import days_in, horizons_in, season_weeks
 from epivane.hubs.hubverse import Hub
@@ -54,7 +54,7 @@ def plan_outputs(hub: Hub, day: int, targets: dict[str, str]) -> OutputPlan:
         if not round_.tasks_of(name):
             known = list(dict.fromkeys(other for task in round_.tasks for other in task.targets))
             hint = did_you_mean(name, known) or " Give --target 'STREAM=TARGET' for each stream to submit."
-            raise EpivaneError(f"The hub takes no quantiles of '{name}', only of {listed([*map(repr, known)])}.{hint}")
+            raise HubError(f"The hub takes no quantiles of '{name}', only of {listed([*map(repr, known)])}.{hint}")
         for task in (task for task in round_.tasks if not task.targets):
             _plan_target(hub, day, plan, stream, task, Target(name), True)
     for task in round_.tasks:
@@ -73,7 +73,7 @@ def plan_outputs(hub: Hub, day: int, targets: dict[str, str]) -> OutputPlan:
         names = listed([*map(repr, targets.values())])
         unknown = [t for task in round_.tasks for t in task.targets.values() if not _form(hub, t)]
         hint = f"For '{unknown[0].name}', {_lacks_settings(unknown[0])}." if unknown else "Use --outputs all."
-        raise EpivaneError(f"--outputs {unmet[0]}: the hub takes none that follows from {names}. {hint}")
+        raise HubError(f"--outputs {unmet[0]}: the hub takes none that follows from {names}. {hint}")
     return plan
 
 
@@ -105,7 +105,7 @@ def _plan_target(
 ) -> None:
     if (form := _form(hub, target)) is None:
         if is_named:
-            raise EpivaneError(f"Can't write '{target.name}': {_lacks_settings(target)}.")
+            raise HubError(f"Can't write '{target.name}': {_lacks_settings(target)}.")
         plan.left_out.update({f"'{target.name}'": _lacks_settings(target)} if hub.wants("all") else {})
         return
     if not (is_named or hub.wants(_OUTPUT_NAMES.get(form, "all"))):
@@ -121,7 +121,7 @@ def _plan_target(
         if (reason := next(_obstacles(hub, day, output), None)) is None:
             plan.outputs.append(output)
         elif output.insisted:
-            raise EpivaneError(f"Can't write {output.title}: {reason}.")
+            raise HubError(f"Can't write {output.title}: {reason}.")
         else:
             plan.left_out[output.title] = reason
 

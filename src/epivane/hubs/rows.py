@@ -9,7 +9,7 @@ import numpy as np
 
 from epivane.batch.rounds import RoundCalendar
 from epivane.diagnostics.estimates import quantiles
-from epivane.errors import EpivaneError, listed, warning
+from epivane.errors import HubError, listed, warning
 from epivane.hubs.calendar import horizons_in, season_weeks
 from epivane.hubs.derived_targets import change_probabilities, peak_week_probabilities
 from epivane.hubs.hubverse import Hub
@@ -51,7 +51,7 @@ class RoundRows:
         for cause, places in reasons.items():
             title = output.title + (f" for {listed(places)}" if len(places) < len(tracks) else "")
             if output.insisted and (not rows or output.rule.is_required):
-                raise EpivaneError(f"Can't write {title}: {cause}.")
+                raise HubError(f"Can't write {title}: {cause}.")
             self.left_out[title] = cause
         return rows
 
@@ -110,7 +110,7 @@ class RoundRows:
             elif is_nowcast and output.form == "series":
                 cause = "the model takes that week's report as final. Use reported_by_now in it to allow for revisions"
                 if "nowcast" in self.hub.outputs and end + 7 > track.data_end:
-                    raise EpivaneError(f"Can't write horizon {horizon} of '{output.target.name}': {cause}.")
+                    raise HubError(f"Can't write horizon {horizon} of '{output.target.name}': {cause}.")
                 self.left_out[f"horizon {horizon} of '{output.target.name}'"] = cause
         if dropped:
             note = f"The hub takes no horizon {listed(dropped, word='or')}, so those forecasts were left out."
@@ -136,7 +136,7 @@ class RoundRows:
             place = f" in {track.location}" if track.location else ""
             cause = f"The median of '{track.stream}'{place} is {median:.4g}, and '{output.target.name}' takes"
             units = f", as {output.target.units}" if output.target.units else ""
-            raise EpivaneError(f"{cause} {low:g} to {high:g}{units}. Fit data in the hub's units.")
+            raise HubError(f"{cause} {low:g} to {high:g}{units}. Fit data in the hub's units.")
         names: Sequence[Any] = [NA]
         if output.type == "sample":
             names, values = self._samples(output, track, ids, draws)
@@ -164,7 +164,7 @@ class RoundRows:
             return
         cause = f"'{track.stream}' is a count, and the unit of '{name}' is '{units}'"
         if any(word in units for word in _SHARES):
-            raise EpivaneError(f"{cause}. Fit the hub's own values, with a likelihood such as Beta or LogNormal.")
+            raise HubError(f"{cause}. Fit the hub's own values, with a likelihood such as Beta or LogNormal.")
         if " per " in units:
             message = f"{cause}. Its values were written as they are: check that the data are such rates."
             self.warnings[warning("counts-for-a-rate", message)] = None

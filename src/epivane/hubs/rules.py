@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from epivane.errors import EpivaneError, listed
+from epivane.errors import HubError, listed
 from epivane.readers.formats.content import Content
 from epivane.readers.formats.sources import fetch
 
@@ -108,9 +108,9 @@ class HubRules:
             types = _column_types(given)
         except (ValueError, KeyError, IndexError, TypeError, AttributeError, RecursionError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
-            raise EpivaneError(f"{content.name} is not a hub's tasks.json ({cause}). See its hub-config/.") from None
+            raise HubError(f"{content.name} is not a hub's tasks.json ({cause}). See its hub-config/.") from None
         if not any(round_.tasks for round_ in rounds):
-            raise EpivaneError(f"{content.name} lists no round with a task. See the hub's hub-config/.")
+            raise HubError(f"{content.name} lists no round with a task. See the hub's hub-config/.")
         return cls(content.name, rounds, types, tuple(content.warnings))
 
     @property
@@ -133,7 +133,7 @@ class HubRules:
 
     def round_on(self, date: str) -> HubRound:
         if (round_ := self.find_round(date)) is None:
-            raise EpivaneError(f"{self.no_round(date)}. Set --reference-date.")
+            raise HubError(f"{self.no_round(date)}. Set --reference-date.")
         return round_
 
 

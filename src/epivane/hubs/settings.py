@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from epivane.errors import EpivaneError, did_you_mean, listed
+from epivane.errors import HubError, did_you_mean, listed
 from epivane.files import decode_text
 from epivane.readers.formats.content import Content
 from epivane.readers.formats.sources import fetch
@@ -106,7 +106,7 @@ def read_settings(source: Any) -> HubSettings:
         if name.casefold() not in ready_made():
             choices = listed(list(ready_made()), word="or")
             hint = did_you_mean(name, ready_made())
-            raise EpivaneError(f"--hub-settings: there is no '{name}'.{hint} Give a TOML file, or {choices}.")
+            raise HubError(f"--hub-settings: there is no '{name}'.{hint} Give a TOML file, or {choices}.")
         source = ready_made()[name.casefold()]
     return fetch(source, lambda content: _parse(content, name))
 
@@ -118,12 +118,12 @@ def _parse(content: Content, name: str) -> HubSettings:
     try:
         given = tomllib.loads(decode_text(content.data)[0])
     except (ValueError, RecursionError) as error:
-        raise EpivaneError(f"{name} is not a hub's settings in TOML ({error}). See docs/hubs.md.") from None
+        raise HubError(f"{name} is not a hub's settings in TOML ({error}). See docs/hubs.md.") from None
     if isinstance(given.get("season"), list):
         given["season"] = sorted(map(str, given["season"]))
     if fault := best_match(Draft202012Validator(_SCHEMA, format_checker=FormatChecker()).iter_errors(given)):
         where = "".join(f", {key}" for key in fault.absolute_path)
-        raise EpivaneError(f"{name}{where}: {fault.message}. docs/hubs.md lists the settings.")
+        raise HubError(f"{name}{where}: {fault.message}. docs/hubs.md lists the settings.")
     targets = {}
     for target, values in given.pop("targets", {}).items():
         change = ChangeRule(**values.pop("change")) if "change" in values else None
@@ -131,6 +131,6 @@ def _parse(content: Content, name: str) -> HubSettings:
             change.stable.keys() == change.large.keys()
             and all(change.stable[horizon] <= large for horizon, large in change.large.items())
         ):
-            raise EpivaneError(f"{name}, {target}: give 'stable' and 'large' the same horizons, with 'large' above.")
+            raise HubError(f"{name}, {target}: give 'stable' and 'large' the same horizons, with 'large' above.")
         targets[target] = TargetSettings(**values, change=change)
     return HubSettings(name, **given, targets=targets)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from epivane.diagnostics.estimates import quantiles
-from epivane.errors import EpivaneError, listed, warning, warning_code
+from epivane.errors import HubError, listed, warning, warning_code
 from epivane.evaluate.round_draws import PlaceDraws, Reach
 from epivane.evaluate.scores import HUB_LEVELS
 from epivane.flags import File
@@ -47,7 +47,7 @@ class Submission:
 
     def __post_init__(self) -> None:
         if self.hub.rules and not self.dated:
-            raise EpivaneError("A hub needs dates, and these data only number their days. Leave out --tasks.")
+            raise HubError("A hub needs dates, and these data only number their days. Leave out --tasks.")
         self.targets = self.hub.targets_of(self.streams)
 
     @property
@@ -67,7 +67,7 @@ class Submission:
         """Every round's rows."""
         tables = [self.rounds[day] for day in sorted(self.rounds)]
         if len({tuple(table.header) for table in tables}) > 1:
-            raise EpivaneError("These rounds have different columns. Put {round} in --out, to get a file for each.")
+            raise HubError("These rounds have different columns. Put {round} in --out, to get a file for each.")
         header = tables[0].header if tables else [*_USUAL_COLUMNS, *OUTPUT_COLUMNS]
         return RoundTable(header, [row for table in tables for row in table.rows])
 
@@ -99,7 +99,7 @@ class Submission:
             )
             units = {task.targets[target].units for task in tasks if target in task.targets} - {""}
             if own and not (units == {"count"} or (not units and (own[0].is_count or own[0].is_discrete))):
-                raise EpivaneError(f"--total sums counts, and '{target}' is not one. Forecast that place directly.")
+                raise HubError(f"--total sums counts, and '{target}' is not one. Forecast that place directly.")
             places = [place for task in tasks for place in task.values("location")]
             for track in with_total(own, *hub.total_parts(places)):
                 if not track.is_joint:
@@ -162,7 +162,7 @@ class Submission:
         try:
             frame = checked_frame(read_table(path))[header]
         except (Unreadable, KeyError):
-            raise EpivaneError(f"{path} is there already, and is no submission to this hub. Move it away.") from None
+            raise HubError(f"{path} is there already, and is no submission to this hub. Move it away.") from None
         frame = frame[frame[column].isin(others)]
         self.kept = list(frame[column].unique())
         return frame.astype(object).to_numpy().tolist()

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from epivane.errors import EpivaneError, listed
+from epivane.errors import HubError, listed
 from epivane.files import write_bytes
 from epivane.flags import File
 from epivane.hubs.checks import content_faults
@@ -62,7 +62,7 @@ def round_files(out: File, days: Collection[int], dated: bool, rules: HubRules |
         if name and is_date(name.round) and dates != [name.round]:
             each = path.with_name(path.name.replace(name.round, ROUND, 1))
             cause = f"{path.name} names the round {name.round}, and would hold {listed(dates, 3)}"
-            raise EpivaneError(f"{cause}. For a file for each round, under its own date, give --out '{each}'.")
+            raise HubError(f"{cause}. For a file for each round, under its own date, give --out '{each}'.")
         if clone := Clone.holding(path):
             faults = list(clone.place_faults(path, rules or HubRules.read(clone.tasks)))
             require_none(faults, f"The hub would refuse {path}")

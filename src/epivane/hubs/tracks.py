@@ -8,7 +8,7 @@ import numpy as np
 
 from epivane.batch.rounds import RoundCalendar
 from epivane.compiler.draws import generator
-from epivane.errors import EpivaneError, listed
+from epivane.errors import HubError, listed
 from epivane.evaluate.round_draws import PlaceDraws
 from epivane.readers.series import day_text
 from epivane.units import ADJECTIVE
@@ -55,7 +55,7 @@ def tracks_of(place: PlaceDraws, axes: Sequence[str], lone: str, as_paths: bool)
     lost = undefined.any(0) & as_paths
     if prediction.cells and max(undefined.mean(1).max(), lost.mean()) >= 0.5:
         stream = prediction.cells[int(undefined.sum(1).argmax())].stream
-        raise EpivaneError(f"The forecast of '{stream}' is undefined in most draws. Bound its rates.")
+        raise HubError(f"The forecast of '{stream}' is undefined in most draws. Bound its rates.")
     kept = prediction.draws[:, ~lost] if lost.any() else prediction.draws
     for cell, draws, is_discrete in zip(prediction.cells, kept, prediction.discrete, strict=True):
         if (key := (cell.stream, cell.labels)) not in tracks:
@@ -90,15 +90,15 @@ def in_hub_periods(track: Track, calendar: RoundCalendar, reference: int) -> Tra
         days = (track.data_end, calendar.end(reference, 0))
         ours, theirs = (f"{np.datetime64(day, 'D').item():%A}" for day in days)
         cause = f"The weeks of '{track.stream}' end on {ours}, as on {day_text(days[0])}, and the hub's on {theirs}"
-        raise EpivaneError(f"{cause}. Give the hub's weeks or daily data, or --period week-starting if that is so.")
+        raise HubError(f"{cause}. Give the hub's weeks or daily data, or --period week-starting if that is so.")
     if calendar.step in ("", track.cadence):
         return track
     if (calendar.step, track.cadence, track.is_count) != ("week", "day", True):
         rows = f"{ADJECTIVE.get(track.cadence, track.cadence)} {'counts' if track.is_count else 'levels'}"
         cause = f"The hub takes a value for each {calendar.step}, which the {rows} of '{track.stream}' don't give"
-        raise EpivaneError(f"{cause}. Fit data with a row for each {calendar.step}.")
+        raise HubError(f"{cause}. Fit data with a row for each {calendar.step}.")
     if not track.is_path:
-        raise EpivaneError("Averaged quantiles of days can't be summed into the hub's weeks. Use --combine draws.")
+        raise HubError("Averaged quantiles of days can't be summed into the hub's weeks. Use --combine draws.")
     reported, draws = weekly_sums(track.reported, calendar.end(reference, 0)), {}
     for end in {day + (calendar.end(reference, 0) - day) % 7 for day in track.draws}:
         if all(map(track.has, week := range(end - 6, end + 1))):
@@ -119,12 +119,12 @@ def with_total(tracks: Sequence[Track], total: str, places: Iterable[str]) -> It
         by_place = {track.location: track for track in tracks if track.ids == ids}
         if absent := [place for place in places if place not in by_place]:
             fix = f"Forecast them too, or name the places that make it up, as in --total {total}=A,B."
-            raise EpivaneError(f"--total {total} would lack {listed(absent)}. {fix}")
+            raise HubError(f"--total {total} would lack {listed(absent)}. {fix}")
         parts = [by_place[place] for place in places]
         if not parts:
-            raise EpivaneError(f"--total {total}: there is no other place to sum. Leave the flag out.")
+            raise HubError(f"--total {total}: there is no other place to sum. Leave the flag out.")
         if not all(part.is_path for part in parts):
-            raise EpivaneError("--total sums draws, which averaged quantiles lose. Use --combine draws.")
+            raise HubError("--total sums draws, which averaged quantiles lose. Use --combine draws.")
         yield _summed(parts, total)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
-from epivane.errors import ModelError
+from epivane.errors import ModelError, ModelSyntaxError
 from epivane.language import statements as m
 from epivane.language.builder import ForEach, Setting
 from epivane.language.checks.calls import call_faults
@@ -48,7 +48,7 @@ def read_model(text: str, file: str = "model", overrides: Sequence[str] = ()) ->
         model = with_start_year(override(written, overrides))
     # Names in a statement that didn't parse are assumed to be sound, so that one typo gives one message.
     faults += [*unused_faults(written, unparsed), *model_faults(model, unparsed)]
-    refuse(faults)
+    refuse(faults, ModelSyntaxError if unparsed else ModelError)
     if not model.transitions and not model.observations:
         raise ModelError(f"{file} has no flow. Add one, such as 'infection: S -> I @ beta * S * I / N'.")
     return replace(model, warnings=tuple(dict.fromkeys(map(str, faults))))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from epivane.errors import ModelError
+from epivane.errors import ScenarioError
 from epivane.language import statements as m
 from epivane.language.builder import ForEach, Setting
 from epivane.language.expansion import lines_of
@@ -55,9 +55,9 @@ def read_scenario(words: str, name: str = "", flag: str = "--scenario") -> Scena
     else:
         source = [line for part in split_statements(words) for line in lines(part, flag)]
     if not source:
-        raise ModelError(f"{flag} {name or words!r} changes nothing. {_FORM.format(flag)}")
+        raise ScenarioError(f"{flag} {name or words!r} changes nothing. {_FORM.format(flag)}")
     if len(source) > MAX_STATEMENTS:
-        raise ModelError(f"{flag}: a scenario may have {MAX_STATEMENTS:,} statements. Use strata.")
+        raise ScenarioError(f"{flag}: a scenario may have {MAX_STATEMENTS:,} statements. Use strata.")
     statements = [_statement(line, flag) for line in source]
     return Scenario(name or words, tuple(statements), tuple(map(_written, statements, source)))
 
@@ -71,11 +71,11 @@ def _statement(line: Line, flag: str) -> m.Statement:
     try:
         statement = parse_line(line)
     except Fault as fault:
-        raise ModelError(f"{fault}\n{_FORM.format(flag)}") from None
+        raise ScenarioError(f"{fault}\n{_FORM.format(flag)}") from None
     is_infections = isinstance(statement, Setting) and statement.word == "infections"
     if not (isinstance(statement, _ALLOWED) or is_infections) or isinstance(statement, m.Figure):
         cause = "A scenario can't change the population, the start, the dynamics, the axes or what data are read"
-        raise ModelError(line.place().point(f"{cause}. Change the model and fit it again."))
+        raise ScenarioError(line.place().point(f"{cause}. Change the model and fit it again."))
     return statement
 
 

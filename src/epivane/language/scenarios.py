@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from epivane.errors import ModelError, did_you_mean, listed
+from epivane.errors import ModelError, ScenarioError, did_you_mean, listed
 from epivane.language.additions import with_additions
 from epivane.language.expansion import merged, with_lines
 from epivane.language.expressions import ByLabel, Expression, Name, names_in, rename, rewrite
@@ -66,7 +66,7 @@ def with_scenario(model: Model, scenario: Scenario, start: Expression, asked: Co
         refuse(model_faults(changed))
     except ModelError as error:
         subject = "--given" if scenario.name == BASELINE else f"The scenario '{scenario.name}'"
-        raise ModelError(f"{subject} can't be run.\n{without_marks(str(error))}") from None
+        raise ScenarioError(f"{subject} can't be run.\n{without_marks(str(error))}") from None
     refuse([*_unused_faults(model, extended, defined, asked), *_no_effect_faults(model, changed, changes, asked)])
     return changed
 

@@ -50,7 +50,7 @@ class Fault(Exception):
         self.place, self.is_warning = place, code is not None
 
 
-def refuse(faults: Iterable[Fault]) -> None:
+def refuse(faults: Iterable[Fault], kind: type[ModelError] = ModelError) -> None:
     """Raise one error that lists all the faults but the warnings, in the file's order, if there are any."""
     errors = (fault for fault in faults if not fault.is_warning)
     ordered = sorted(errors, key=lambda fault: (fault.place.file, fault.place.line, fault.place.column))
@@ -58,7 +58,7 @@ def refuse(faults: Iterable[Fault]) -> None:
     if len(messages) > MAX_SHOWN:
         messages[MAX_SHOWN:] = [f"There are {len(messages) - MAX_SHOWN} more."]
     if messages:
-        raise ModelError("\n".join(messages))
+        raise kind("\n".join(messages))
 
 
 @dataclass(frozen=True)

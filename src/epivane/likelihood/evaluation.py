@@ -12,7 +12,7 @@ from epivane.engine.complete_likelihood import counted_trajectory
 from epivane.engine.gillespie import require_few_events
 from epivane.engine.particle.filter import FilterResult, particle_cost, run_filter, unpacked
 from epivane.engine.paths import Paths
-from epivane.errors import ModelError, unaccepted
+from epivane.errors import FitError, unaccepted
 from epivane.fitting.delay_lengths import outgrown, with_lengths
 from epivane.fitting.job import Job
 from epivane.fitting.model_draws import ModelDraws, build_problem
@@ -55,7 +55,7 @@ def checked_warnings(problem: Problem, job: Job) -> list[str]:
     """The warnings that a fit would give beforehand. Raises if there is no likelihood."""
     if not problem.fitted:
         cause = "no stream has a value in the data" if job.series else "no data were given"
-        raise ModelError(f"{job.file} has no likelihood: {cause if problem.streams else 'it has no observe line'}.")
+        raise FitError(f"{job.file} has no likelihood: {cause if problem.streams else 'it has no observe line'}.")
     if (counted := counted_trajectory(problem)) is not None:
         require_possible(problem, counted)
     return unaccepted([*problem.warnings, *likely_mistakes(problem)], job.accepted)

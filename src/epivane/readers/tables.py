@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epivane.errors import DataError, did_you_mean, listed
+from epivane.errors import LabelError, did_you_mean, listed
 from epivane.readers.columns.number_column import Numbers, is_numeric
 from epivane.readers.columns.relabelling import Renaming
 from epivane.readers.formats.detection import read_sheets
@@ -28,12 +28,12 @@ def load_tables(options: DataOptions, wanted: Mapping[str, int | Sequence[str]])
     given = dict(options.table)
     for name in given:
         if name not in wanted:
-            raise DataError(
+            raise LabelError(
                 f"--table names '{name}', but the model declares no such table.{did_you_mean(name, wanted)}"
             )
     for name in wanted:
         if name not in given:
-            raise DataError(f"The model needs the table '{name}'. Give it with --table {name}=FILE or FILE:COLUMN.")
+            raise LabelError(f"The model needs the table '{name}'. Give it with --table {name}=FILE or FILE:COLUMN.")
     rename = Renaming(options)
     return {name: _renamed(_read_table(name, given[name], axes, options), rename) for name, axes in wanted.items()}
 
@@ -64,11 +64,11 @@ def read_points(source: Any, is_wanted: Callable[[str], bool]) -> tuple[dict[str
     points, rows = {}, np.arange(len(sheet.lines))
     for column in (column for column in sheet.columns if is_wanted(column.name)):
         if column.name in points:
-            raise DataError(f"{sheet.place(0, column)}: two columns have this name. Remove one.")
+            raise LabelError(f"{sheet.place(0, column)}: two columns have this name. Remove one.")
         points[column.name], upper = Numbers.of(sheet, column, options).at(rows)
         if (is_unclear := points[column.name] != upper).any():
             place = sheet.place(int(is_unclear.argmax()), column)
-            raise DataError(f"{place}: a point needs a plain number here. Give one, or remove the row.")
+            raise LabelError(f"{place}: a point needs a plain number here. Give one, or remove the row.")
     return points, [column.name for column in sheet.columns if column.name not in points]
 
 
@@ -144,7 +144,7 @@ def _label_columns(name: str, sheet: Sheet, axes: int, textual: list[Column], va
         textual = [column for column in textual if len(column.texts) == len(sheet.lines)] or textual
     keys = textual[:axes] if len(textual) >= axes else others[:axes]
     if len(sheet.columns) <= axes:
-        raise DataError(
+        raise LabelError(
             f"{sheet.name}: the table '{name}' needs {'a column' if axes == 1 else f'{axes} columns'} of labels and "
             "one of numbers. Labels are matched by name, never by position, so add them."
         )
@@ -154,9 +154,9 @@ def _label_columns(name: str, sheet: Sheet, axes: int, textual: list[Column], va
 def _value_column(name: str, sheet: Sheet, numeric: list[Column]) -> Column:
     numeric = [column for column in numeric if fold(column.name) == fold(name)] or numeric
     if not numeric:
-        raise DataError(f"{sheet.name}: no column of numbers was found for '{name}'. Give --table {name}=FILE:COLUMN.")
+        raise LabelError(f"{sheet.name}: no column of numbers was found for '{name}'. Give --table {name}=FILE:COLUMN.")
     if len(numeric) > 1:
-        raise DataError(
+        raise LabelError(
             f"{sheet.name}: {listed([quoted(column.name) for column in numeric])} all hold numbers. "
             f"Choose with --table {quoted(f'{name}={sheet.name}:{numeric[0].name}', 300)}."
         )
@@ -168,17 +168,17 @@ def _require_distinct(sheet: Sheet, keys: list[Column]) -> None:
     for row in range(len(sheet.lines)):
         labels = tuple(key.text(row) for key in keys)
         if not all(labels):
-            raise DataError(f"{sheet.place(row)}: the label is blank. Give it one, or remove the row.")
+            raise LabelError(f"{sheet.place(row)}: the label is blank. Give it one, or remove the row.")
         if seen.setdefault(labels, row) != row:
             rows = sheet.row_list(np.array([seen[labels], row]))
-            raise DataError(f"{sheet.name}, {rows}: {quoted(', '.join(labels))} appears twice. Keep one row for it.")
+            raise LabelError(f"{sheet.name}, {rows}: {quoted(', '.join(labels))} appears twice. Keep one row for it.")
 
 
 def _plain_numbers(sheet: Sheet, column: Column, rows: np.ndarray, options: DataOptions) -> np.ndarray:
     lower, upper = Numbers.of(sheet, column, options).at(rows)
     if (lower != upper).any():
         row = rows[np.argmax(lower != upper)]
-        raise DataError(f"{sheet.place(row, column)}: a table needs a plain number in every cell. Write 0 for none.")
+        raise LabelError(f"{sheet.place(row, column)}: a table needs a plain number in every cell. Write 0 for none.")
     return lower
 
 
@@ -186,12 +186,12 @@ def _long_table(sheet: Sheet, keys: list[Column], value: Column, options: DataOp
     _require_distinct(sheet, keys)
     shape = [len(key.texts) for key in keys]
     if np.prod(shape, dtype=float) > MAX_CELLS:
-        raise DataError(f"{sheet.name}: its labels make more than {MAX_CELLS:,} cells, the limit. Merge some of them.")
+        raise LabelError(f"{sheet.name}: its labels make more than {MAX_CELLS:,} cells, the limit. Merge some of them.")
     values = np.full(shape, np.nan)
     values[tuple(key.codes for key in keys)] = _plain_numbers(sheet, value, np.arange(len(sheet.lines)), options)
     if len(absent := np.argwhere(np.isnan(values))):
         labels = [quoted(key.texts[code]) for key, code in zip(keys, absent[0], strict=True)]
-        raise DataError(
+        raise LabelError(
             f"{sheet.name}: no row has {listed(labels)}. Add one for every pair of labels, with 0 for none."
         )
     return tuple(tuple(key.texts) for key in keys), values
@@ -211,7 +211,7 @@ def _column_labels(sheet: Sheet, options: DataOptions) -> tuple[list[str], np.nd
     elif len(columns) == len(rows):
         sheet.notes.append("there is no header row, so the columns were taken to be in the order of the rows")
         return down, rows
-    raise DataError(
+    raise LabelError(
         f"{sheet.name}: a matrix needs labels down its first column and across its first row. "
         "Labels are matched by name, never by position, so add them."
     )
@@ -227,7 +227,7 @@ def _wide_matrix(sheet: Sheet, options: DataOptions) -> tuple[Labels, np.ndarray
     for axis in (labels, names):
         if len(set(axis)) < len(axis) or not all(axis):
             label = next(label for label in axis if not label or axis.count(label) > 1)
-            raise DataError(f"{sheet.name}: the label {quoted(label)} is blank or repeated. Give each its own label.")
+            raise LabelError(f"{sheet.name}: the label {quoted(label)} is blank or repeated. Give each its own label.")
     values = [_plain_numbers(sheet, column, rows, options) for column in columns]
     return (labels, tuple(names)), np.stack(values, axis=1)
 
@@ -238,7 +238,7 @@ def _renamed(table: Table, rename: Renaming) -> Table:
     if not merged:
         return replace(table, labels=labels)
     if len(labels) > 1:
-        raise DataError(
+        raise LabelError(
             f"{table.source}: --labels merges several labels into {quoted(merged[0])}, but the rows of a matrix may "
             f"need a sum or a weighted mean. Give the table '{table.name}' with the merged labels already in it."
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from epivane.errors import EpivaneError, Place, did_you_mean, listed
+from epivane.errors import EpivaneError, JobError, Place, did_you_mean, listed
 from epivane.files import set_aside, write_text
 from epivane.flags import Flag, flag_of, sources_of
 from epivane.language.source import read_text
@@ -46,11 +46,9 @@ def _plain(name: str, value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): _plain(name, item) for key, item in value.items()}
     if name in ("model", "data") and isinstance(value, str) and (value == "-" or "\n" in value):
-        raise EpivaneError(
-            f"--save-job needs the {name} in a file, so that it can be read again. Give the file's name."
-        )
+        raise JobError(f"--save-job needs the {name} in a file, so that it can be read again. Give the file's name.")
     if not isinstance(value, str | int | float | dt.date):
-        raise EpivaneError(f"--save-job can't save the {type(value).__name__} in '{name}'. Give a file's name.")
+        raise JobError(f"--save-job can't save the {type(value).__name__} in '{name}'. Give a file's name.")
     return value
 
 
@@ -64,13 +62,13 @@ def write_job(text: str, path: Path = Path(JOB_FILE)) -> Path | None:
 def read_job(path: Path, commands: Mapping[str, Callable[[], tuple[list[str], Mapping[str, Flag]]]]) -> SavedJob:
     """`commands` gives the names of each command's arguments, and its flags."""
     if not path.is_file():
-        raise EpivaneError(f"There is no job {path}. Write one with: epivane fit MODEL DATA --save-job")
+        raise JobError(f"There is no job {path}. Write one with: epivane fit MODEL DATA --save-job")
     text = read_text(path, "job").removeprefix("\ufeff")
     try:
         values = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         fix = "Write key = value, with text in straight quotes, and a Windows path in 'single quotes'."
-        raise EpivaneError(f"{path} is not valid TOML: {error}. {fix}") from None
+        raise JobError(f"{path} is not valid TOML: {error}. {fix}") from None
     command = values.pop("command", "fit")
     if not isinstance(command, str) or command not in commands:
         raise _error(path, text, "command", f"A job can run {listed(list(commands), 20, 'or')}.")
@@ -89,21 +87,21 @@ def read_job(path: Path, commands: Mapping[str, Callable[[], tuple[list[str], Ma
             raise _error(path, text, key, str(error)) from None
     _refuse_misplaced(path, text, values, names)
     if lacking := [name for name in arguments if name not in job.arguments and name != "data"]:
-        raise EpivaneError(f'{path} has no {lacking[0]}. Add a line such as: {lacking[0]} = "..."')
+        raise JobError(f'{path} has no {lacking[0]}. Add a line such as: {lacking[0]} = "..."')
     return job
 
 
 def _checked(name: str, flag: Flag | None, value: Any) -> Any:
     if flag is not None and flag.kind in _KINDS:
         if type(value) not in ((int, float) if flag.kind is float else (flag.kind,)):
-            raise EpivaneError(f"'{key_of(name)}' takes {_KINDS[flag.kind]}, with no quotes.")
+            raise JobError(f"'{key_of(name)}' takes {_KINDS[flag.kind]}, with no quotes.")
     elif flag is None or flag.writes:
         if not all(isinstance(item, str) for item in sources_of(value)):
-            raise EpivaneError(f"'{key_of(name)}' takes text in quotes.")
+            raise JobError(f"'{key_of(name)}' takes text in quotes.")
     elif (
         isinstance(value, list | dict) and not flag.repeats and name not in ("labels", "generation", "delay", "weights")
     ):
-        raise EpivaneError(f"'{key_of(name)}' takes one value.")
+        raise JobError(f"'{key_of(name)}' takes one value.")
     if flag is not None:
         flag.checked(name, value)
     return value
@@ -121,5 +119,5 @@ def _error(path: Path, text: str, key: str, message: str) -> EpivaneError:
     pattern = re.compile(rf"""\s*\[*\s*["']?({re.escape(key)})["']?\s*[=.\]]""")
     for number, line in enumerate(text.splitlines(), 1):
         if found := pattern.match(line):
-            return EpivaneError(Place(os.fspath(path), number, found.start(1) + 1, len(key), line).point(message))
-    return EpivaneError(f"{path}: {message}")
+            return JobError(Place(os.fspath(path), number, found.start(1) + 1, len(key), line).point(message))
+    return JobError(f"{path}: {message}")

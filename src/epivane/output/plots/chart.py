@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from epivane.errors import EpivaneError, listed, printable
+from epivane.errors import PlotError, listed, printable
 from epivane.files import require_writable
 from epivane.output.plots import style
 from epivane.output.text.blocks import Document
@@ -110,7 +110,7 @@ def as_plain_text(figure: Any) -> None:
 
 def require_plot_file(path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() not in _SUFFIXES:
-        raise EpivaneError(f"{path}: a plot's file name must end in {listed(_SUFFIXES, word='or')}.")
+        raise PlotError(f"{path}: a plot's file name must end in {listed(_SUFFIXES, word='or')}.")
     require_writable(path)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epivane.errors import EpivaneError
+from epivane.errors import PlotError
 from epivane.language.titles import Titles
 from epivane.output.plots import style
 from epivane.output.plots.chart import MAX_PANELS, Chart, Panel, fit_alerts, legend_label
@@ -23,7 +23,7 @@ def averted_chart(document: Document) -> Chart:
     for entry in document["averted"]:
         by_outcome.setdefault(outcome_words(document, entry), []).append(entry)
     if not by_outcome:
-        raise EpivaneError("There is nothing averted to plot. Add a --scenario, and --ask for a number.")
+        raise PlotError("There is nothing averted to plot. Add a --scenario, and --ask for a number.")
     names = [name for name in runs_of(document) if name != document["against"]]
     panels = [
         Panel(title, partial(_averted, entries[: MAX_PANELS + 1], names)) for title, entries in by_outcome.items()
@@ -48,7 +48,7 @@ def _averted(entries: Sequence[Document], names: Sequence[str], axes: Any) -> No
 def sweep_chart(document: Document) -> Chart:
     """A panel for each answer and each outcome averted, over the swept values."""
     if not (sweep := document["sweep"]):
-        raise EpivaneError("There is no sweep to plot. Add one, as with --sweep 'name = 1, 2, 4'.")
+        raise PlotError("There is no sweep to plot. Add one, as with --sweep 'name = 1, 2, 4'.")
     panels, runs = [], runs_of(document)
     draw = partial(_swept, sweep, Titles.read(document).with_unit(sweep["name"]), document["time"]["unit"])
     for first in (answer for answer in document["answers"] if not answer["label"]):
@@ -64,7 +64,7 @@ def sweep_chart(document: Document) -> Chart:
         figures = {name: x["averted"] for name, x in entry["scenarios"].items()}
         panels.append(Panel(f"{outcome_words(document, entry)} averted", partial(draw, "averted", figures)))
     if not panels:
-        raise EpivaneError("This sweep has no answer to plot. Add a question about all groups together, with --ask.")
+        raise PlotError("This sweep has no answer to plot. Add a question about all groups together, with --ask.")
     notes = ["Points are medians or chances, and bands are 95% intervals."]
     return Chart("Sweep", panels[:MAX_PANELS], notes, fit_alerts(document["caveat"], document["converged"]))
 

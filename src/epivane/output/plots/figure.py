@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epivane.errors import EpivaneError
+from epivane.errors import PlotError
 from epivane.files import write_bytes
 from epivane.output.plots import style
 from epivane.output.plots.chart import (
@@ -38,7 +38,7 @@ def make_figure(
     figure = _own_figure(chart, options) if ax is None else _on_axes(chart, options, list(np.ravel(ax)))
     if options.dpi:
         if np.prod(figure.get_size_inches() * options.dpi) > _MAX_PIXELS:
-            raise EpivaneError(f"This picture would have over {_MAX_PIXELS:,} dots. Lower --dpi or --size.")
+            raise PlotError(f"This picture would have over {_MAX_PIXELS:,} dots. Lower --dpi or --size.")
         figure.set_dpi(options.dpi)
     if path is not None:
         write_bytes(path, picture_bytes(figure, Path(path).suffix.lstrip(".").lower(), options.dpi or 130))
@@ -112,9 +112,7 @@ def _on_axes(chart: Chart, options: FigureOptions, given: Sequence[Any]) -> Any:
     panels = [panel for panel in chart.panels if panel.draw is not None]
     if not all(hasattr(axes, "yaxis") for axes in given) or len(given) < len(panels) or options.size:
         fix = "Give as many matplotlib axes, or choose fewer with show=. Their figure sets the size."
-        raise EpivaneError(
-            f"This plot has {len(panels)} panel{'s' * (len(panels) > 1)}, and ax has {len(given)}. {fix}"
-        )
+        raise PlotError(f"This plot has {len(panels)} panel{'s' * (len(panels) > 1)}, and ax has {len(given)}. {fix}")
     for axes, panel in zip(given, panels, strict=False):
         _draw(axes, panel, options, len(panels) == 1, 50)
     if entries := legend_entries(given[: len(panels)]):
@@ -145,7 +143,7 @@ def _heading_lines(chart: Chart, width: float, no_title: bool) -> Iterator[Line]
 def _heading(figure: Any, lines: Sequence[Line], top: float) -> None:
     width, height = figure.get_size_inches()
     if top > 0.6 * height:
-        raise EpivaneError(
+        raise PlotError(
             f"A figure {height:g} inches high has no room under its title. Raise --size, or add --no-title."
         )
     figure.get_layout_engine().set(rect=(0.005, 0, 0.985, 1 - top / height))

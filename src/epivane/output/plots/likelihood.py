@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epivane.errors import EpivaneError
+from epivane.errors import PlotError
 from epivane.output.plots import style
 from epivane.output.plots.chart import MAX_PANELS, Chart, Panel, fit_alerts
 from epivane.output.text.blocks import Document
@@ -20,9 +20,7 @@ _DEPTH = 4  # cutoffs under the maximum, to which a profile is drawn
 def rows_chart(document: Document) -> Chart:
     point, particles = best_point(document), document["particles"]
     if "rows" not in point:
-        raise EpivaneError(
-            "With so many points the rows are not kept, so they can't be drawn. Give the best point alone."
-        )
+        raise PlotError("With so many points the rows are not kept, so they can't be drawn. Give the best point alone.")
     panels = [
         Panel(
             "Each row's log-likelihood, given the earlier rows",

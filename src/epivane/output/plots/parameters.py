@@ -11,7 +11,7 @@ from epivane.compiler.calendar import Calendar
 from epivane.diagnostics.estimates import elements, quantiles
 from epivane.diagnostics.summary import parameter_draws
 from epivane.engine.paths import parameter_values
-from epivane.errors import EpivaneError
+from epivane.errors import PlotError
 from epivane.fitting.fit import Posterior
 from epivane.fitting.model_draws import from_prior
 from epivane.forecasting.true_values import TrueValues
@@ -104,7 +104,7 @@ def choose_quantities(
     kept, note = at_most(most, groups.values())
     if len(kept) < (2 if kind == "pairs" else 1):
         cause = f"A plot of {kind} needs {'two parameters' if kind == 'pairs' else 'a parameter'} besides random walks"
-        raise EpivaneError(f"{cause}. Name more with --show, or choose another kind of plot.")
+        raise PlotError(f"{cause}. Name more with --show, or choose another kind of plot.")
     return [by_element[element] for group in groups.values() for element in group if element in kept], note
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from epivane.compiler.calendar import Calendar
 from epivane.diagnostics.estimates import elements, quantiles
 from epivane.diagnostics.late_reports import fully_reported
-from epivane.errors import EpivaneError, listed
+from epivane.errors import PlotError, listed
 from epivane.fitting.fit import Posterior
 from epivane.forecasting.series_draws import SeriesId, project, series_ids
 from epivane.language.titles import Titles
@@ -77,7 +77,7 @@ def place_charts(
 ) -> dict[str, Chart]:
     """The charts "streams" and "rt", each with a panel for each place."""
     if not (isinstance(days, int) and 0 <= days <= _MAX_DAYS):
-        raise EpivaneError(f"--days is {days!r}. Give a whole number from 0 to {_MAX_DAYS:,}.")
+        raise PlotError(f"--days is {days!r}. Give a whole number from 0 to {_MAX_DAYS:,}.")
     labels = place_labels(document)
     if unknown := [place for place in show if place not in labels]:
         raise unknown_name(unknown[0], list(labels), "place")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from epivane.errors import EpivaneError, did_you_mean, listed
+from epivane.errors import PlotError, did_you_mean, listed
 from epivane.flags import Flag, Options
 
 _PER_INCH = {None: 1, "in": 1, "cm": 2.54, "mm": 25.4}
@@ -38,7 +38,7 @@ class PlotRequest:
         """Raise if one of these options was given, since this plot would ignore it."""
         given = {"show": self.show, "days": self.days is not None, "log": self.log, "truth": self.truth is not None}
         if unused := [name for name in names if given[name]]:
-            raise EpivaneError(f"'{unused[0]}' doesn't apply to this plot of {self.kind}. Leave it out.")
+            raise PlotError(f"'{unused[0]}' doesn't apply to this plot of {self.kind}. Leave it out.")
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def _inches(size: Any) -> tuple[float, ...]:
     parts = re.fullmatch(r"(\d+\.?\d*)(?:[x×](\d+\.?\d*))?(in|cm|mm)?", words)
     inches = tuple(float(x) / _PER_INCH[parts[3]] for x in parts.groups()[:2] if x) if parts else ()
     if not inches or not all(_SIDES[0] <= side <= _SIDES[1] for side in inches):
-        raise EpivaneError(
+        raise PlotError(
             f"--size is {size!r}. Give {_SIDES[0]} to {_SIDES[1]} inches each way, as in 3.35, 7x4 or 85mm."
         )
     return inches
@@ -71,10 +71,10 @@ def known_kind(kind: str | None, kinds: Sequence[str]) -> str:
     if (word := kinds[0] if kind is None else str(kind).lower()) in kinds:
         return word
     hint = did_you_mean(word, kinds) or (" A file's name goes after --out, or out= in Python." if "." in word else "")
-    raise EpivaneError(f"There is no plot of the kind '{kind}' here.{hint} Choose {listed(kinds, len(kinds), 'or')}.")
+    raise PlotError(f"There is no plot of the kind '{kind}' here.{hint} Choose {listed(kinds, len(kinds), 'or')}.")
 
 
 def days_ahead(days: Any) -> int | None:
     if days is not None and (isinstance(days, bool) or not isinstance(days, numbers.Integral) or int(days) < 0):
-        raise EpivaneError(f"--days is {days!r}. Give a whole number, or 0 for no forecast.")
+        raise PlotError(f"--days is {days!r}. Give a whole number, or 0 for no forecast.")
     return None if days is None else int(days)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import product, zip_longest
 
-from epivane.errors import EpivaneError, did_you_mean, listed
+from epivane.errors import EpivaneError, PlotError, did_you_mean, listed
 
 
 def element_names(name: str, axes: Iterable[Sequence[str]]) -> list[str]:
@@ -32,7 +32,7 @@ def _normalised(element: str) -> str:
 
 def unknown_name(word: str, choices: Sequence[str], what: str) -> EpivaneError:
     hint = did_you_mean(word, choices) or f" Choose from {listed(choices, 20, 'or')}."
-    return EpivaneError(f"--show: there is no {what} '{word}' to plot.{hint}")
+    return PlotError(f"--show: there is no {what} '{word}' to plot.{hint}")
 
 
 def at_most(most: int, groups: Collection[Sequence[str]]) -> tuple[set[str], str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from epivane.diagnostics.estimates import quantiles
-from epivane.errors import EpivaneError
+from epivane.errors import EpivaneError, PlotError
 from epivane.fitting.fit import Posterior
 from epivane.forecasting.true_values import TrueValues
 from epivane.output.plots import style
@@ -26,12 +26,12 @@ Shown = dict[str, tuple[PlotData, PanelSeries]]  # by the name of each fit that 
 def fits_chart(posteriors: Mapping[str, Posterior], request: PlotRequest) -> Chart:
     request.refuse("truth")
     if len(posteriors) > MAX_FITS:
-        raise EpivaneError(f"A plot can show {MAX_FITS} fits, and these are {len(posteriors)}. Choose fewer.")
+        raise PlotError(f"A plot can show {MAX_FITS} fits, and these are {len(posteriors)}. Choose fewer.")
     if (
         len({(x.problem.calendar.dated, x.problem.calendar.dated or x.problem.model.unit) for x in posteriors.values()})
         > 1
     ):
-        raise EpivaneError("These fits count time differently, so they can't share an axis. Plot each alone.")
+        raise PlotError("These fits count time differently, so they can't share an axis. Plot each alone.")
     alerts = [f"{name} did not converge: do not trust it." for name, x in posteriors.items() if not x.result.converged]
     alerts += dict.fromkeys(text for x in posteriors.values() for text in fit_alerts(x.job.caveat))
     is_time = request.kind != "parameters"

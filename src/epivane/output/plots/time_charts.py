@@ -5,7 +5,7 @@ from functools import partial
 
 from epivane.compiler.problem import Problem
 from epivane.engine.reproduction import NextGeneration
-from epivane.errors import EpivaneError
+from epivane.errors import PlotError
 from epivane.forecasting.series_draws import SeriesId
 from epivane.output.plots.chart import MAX_PANELS, Chart, Panel
 from epivane.output.plots.plot_data import PlotData
@@ -125,9 +125,9 @@ def _default_series(problem: Problem, kind: str, ids: list[SeriesId]) -> list[Se
     if kind == "rt":
         if ("derived", "Rt") not in ids:
             cause = NextGeneration(problem).unclear or "some of the fits have none"
-            raise EpivaneError(f"There is no Rt to plot, because {cause}. Define 'Rt = ...' in the model.")
+            raise PlotError(f"There is no Rt to plot, because {cause}. Define 'Rt = ...' in the model.")
         return [("derived", "Rt")]
     wanted = {"compartments": "compartment", "flows": "flow"}.get(kind, "stream" if problem.streams else "compartment")
     if not (keys := [key for key in ids if key[0] == wanted]):
-        raise EpivaneError(f"There is no {wanted} to plot. Choose another kind of plot, or a series with --show.")
+        raise PlotError(f"There is no {wanted} to plot. Choose another kind of plot, or a series with --show.")
     return keys

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.errors import DataError, warning
+from epivane.errors import SeveralRowsError, warning
 from epivane.readers.cleaning.cells import ABSENT, summable_bounds
 from epivane.readers.cleaning.detection_limit import censored_below
 from epivane.readers.cleaning.late_parts import late_parts
@@ -45,7 +45,7 @@ class Aggregator:
         kept_apart = [*self.axes.values(), self.timeline.column]
         self.summed = [column for column in dict.fromkeys(accounted) if column not in kept_apart]
         if wrong := [column for column in self.layout.summed if column in self.match.columns]:
-            raise DataError(
+            raise SeveralRowsError(
                 f"{self.sheet.name}: --sum names the columns of labels to add up over, such as a region or a sex, "
                 f"but {quoted(wrong[0].name)} holds the values. Run without --sum to see the columns of labels."
             )
@@ -53,7 +53,7 @@ class Aggregator:
     def _axis_column(self, axis: str) -> Column:
         if column := self.layout.axis_column(axis):
             return column
-        raise DataError(
+        raise SeveralRowsError(
             f"{self.sheet.name}: '{self.match.request.name}' has a value for each {axis}, but no column is named "
             f"'{axis}'. Name the column of labels with --axis {axis}=COLUMN, or give a column for each label with "
             f"--column {self.match.request.name}=COLUMN,COLUMN."
@@ -66,7 +66,7 @@ class Aggregator:
         if self.match.counted or self.layout.summed or self.axes or is_long:
             self._report_left_out(rows, "date")
         elif not np.isnan(self.values(rows)[0]).all():
-            raise DataError(
+            raise SeveralRowsError(
                 f"{self.sheet.name}, {self.sheet.row_list(rows)}: the date in column {quoted(column.name)} is blank. "
                 f"Fill it in, or leave such rows out with --where {quoted(f'{column.name}!={column.text(rows[0])}')}."
             )
@@ -99,7 +99,9 @@ class Aggregator:
         axes, cells = self.cells(rows, date_index)
         shape = (len(dates), *map(len, axes.values()))
         if np.prod(shape, dtype=float) > MAX_CELLS:
-            raise DataError(f"{self.match.source}: more than {MAX_CELLS:,} dates times labels. Merge with --labels.")
+            raise SeveralRowsError(
+                f"{self.match.source}: more than {MAX_CELLS:,} dates times labels. Merge with --labels."
+            )
         lower, upper = self._summed(rows, cells, parts, shape)
         if self.needs_all_parts and parts.any():
             history = self._late_history(rows, cells, parts, dates, lower)
@@ -122,7 +124,9 @@ class Aggregator:
                 self._report_left_out(rows[lacking], quoted(column.name))
                 rows, days = rows[~lacking], days[~lacking]
             if not len(rows):
-                raise DataError(f"{self.sheet.name}: column {quoted(column.name)} is blank. Name another with --axis.")
+                raise SeveralRowsError(
+                    f"{self.sheet.name}: column {quoted(column.name)} is blank. Name another with --axis."
+                )
         return rows, days
 
     def _drop_copies(self, rows: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -203,7 +207,7 @@ class Aggregator:
         """A key for each row of a JHU file. A country's provinces are summed by default, but countries are not."""
         country, lines = self.sheet.country, self.sheet.lines[rows]
         if country and np.ptp(country.codes[rows]) and country not in (*self.summed, *self.axes.values()):
-            raise DataError(
+            raise SeveralRowsError(
                 f"{self.sheet.name} holds {len(np.unique(country.codes[rows]))} countries. Choose one with "
                 f"--where {quoted(f'{country.name}={country.text(rows[0])}')}, or add them up with "
                 f"--sum {quoted(country.name)}."

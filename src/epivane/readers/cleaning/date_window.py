@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.errors import DataError
+from epivane.errors import DateError
 from epivane.readers.cleaning.cells import with_note
 from epivane.readers.columns.date_column import Timeline
 from epivane.readers.options import DataOptions, flag_of
@@ -34,7 +34,7 @@ class Window:
         start, end = (day_of_flag(name, options.setting(name, stream), timeline) for name in ("from_", "to"))
         window = cls(-_OPEN if start is None else start, _OPEN if end is None else end)
         if window.start > window.end:
-            raise DataError("--from is later than --to, so no row is left. Swap them.")
+            raise DateError("--from is later than --to, so no row is left. Swap them.")
         return window
 
     def holds(self, days: np.ndarray) -> np.ndarray:
@@ -56,7 +56,7 @@ def day_of_flag(name: str, word: str | None, timeline: Timeline) -> int | None:
         period = period if dates.read_date(word, "mdy") in (None, period) or timeline.unit != "day" else None
     if not period:
         expected = "a date such as 2020-03-18" if timeline.dated else "a number, since the data have no dates"
-        raise DataError(f"{flag_of(name)} takes {expected}, not {quoted(word)}.")
+        raise DateError(f"{flag_of(name)} takes {expected}, not {quoted(word)}.")
     if name != "from_" or period.unit == "day":
         return period.day
     return period.day - 6 if period.unit == "week" else int(period_start(np.array(period.day), period.unit))
@@ -88,11 +88,11 @@ def require_plausible(rows: np.ndarray, days: np.ndarray, timeline: Timeline) ->
     start, end, suspect = (day_text(number, timeline.dated) for number in (rest[0], rest[-1], day))
     if far.any():
         cut = f"--to {end}" if day > rest[-1] else f"--from {start}"
-        raise DataError(
+        raise DateError(
             f"{place}: {suspect} is far from the other rows, which run from {start} to {end}. Correct it, or leave "
             f"it out with {cut.replace('day ', '')}."
         )
-    raise DataError(
+    raise DateError(
         f"{place}: with {suspect} the data span {np.ptp(distinct) + 1:,} days, and the limit is {MAX_DAYS:,}. "
         "Correct the date, or cut the data with --from and --to."
     )
@@ -103,6 +103,6 @@ def without_last(series: Series, word: str | None) -> Series:
     if not count:
         return series
     if count >= len(series.last):
-        raise DataError(f"{series.source}: --drop-last {count} leaves none of its {len(series.last)} rows. Drop fewer.")
+        raise DateError(f"{series.source}: --drop-last {count} leaves none of its {len(series.last)} rows. Drop fewer.")
     note = f"dropped the last {plural(count, 'row')}, from {day_text(series.last[-count], series.dated)}"
     return with_note(series.rows(np.arange(len(series.last) - count)), note)

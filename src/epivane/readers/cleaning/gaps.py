@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epivane.errors import DataError
+from epivane.errors import PeriodError
 from epivane.readers.cleaning.cells import absent, filled, has_value, in_any, label_text, spans_text, with_note
 from epivane.readers.cleaning.periods import on_full_grid
 from epivane.readers.parsing.text import plural
@@ -26,7 +26,7 @@ def with_gaps_filled(series: Series, meaning: str | None, span: tuple[int, int] 
     some = " for some labels" if (rows & has_value(series)).any() else ""
     if meaning is None:
         example = f" (first{label_text(series, np.argwhere(no_row)[0])})" if some else ""
-        raise DataError(
+        raise PeriodError(
             f"{series.source}: there is no row on {count}{some}{example}: {spans}. Say what "
             "that means: --gaps zero (none occurred), --gaps missing (not known) or --gaps accumulate (they are in "
             f"the next row). If each row is a sample of its own day, give --period {series.name}=day."
@@ -39,7 +39,7 @@ def accumulated(series: Series, previous_end: int | None, blanks_too: bool) -> S
     """Make each row cover the days since the one before. `previous_end` is the last date that --from cut off."""
     if (partial := absent(series) & in_any(~absent(series)).reshape(-1, *[1] * len(series.axes))).any():
         cell = np.argwhere(partial)[0]
-        raise DataError(
+        raise PeriodError(
             f"{series.place(cell[0])}: there is no row{label_text(series, cell)}, and all labels must share their "
             "periods. Give --gaps zero or --gaps missing."
         )

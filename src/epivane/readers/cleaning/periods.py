@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from epivane.errors import DataError, warning
+from epivane.errors import DataError, PeriodError, warning
 from epivane.readers.cleaning.cells import ABSENT, has_value, in_any, summable_bounds, with_note, with_warning
 from epivane.readers.parsing.text import plural
 from epivane.readers.series import CALENDAR_UNITS, Cadence, Series, day_text, period_end, period_start
@@ -49,7 +49,7 @@ def without_padding(series: Series, asked: str | None) -> Series:
     if cadence == "day" or known.sum() < (2 if asked else MIN_VALUES_FOR_CADENCE) or asked == "day":
         return series
     if asked is None:
-        raise DataError(
+        raise PeriodError(
             f"{series.place(int(known.argmax()))}: the file has a row a day, but a value only once a {cadence}. Give "
             f"--period {series.name}={cadence} if each is a {cadence}'s total, or --period {series.name}=day if it is "
             "one day's count."
@@ -90,7 +90,7 @@ def at_instants(series: Series, days_after: int) -> Series:
 
 
 def _off_grid(series: Series, row: int, what: str) -> DataError:
-    return DataError(
+    return PeriodError(
         f"{series.place(row)}: this is not {what}. Correct the date, or give --period {series.name}=uneven if each "
         "row covers the days since the one before."
     )
@@ -126,7 +126,7 @@ def coarsened(series: Series, cadence: Cadence, weeks: str | None, is_count: boo
     starts, ends = np.flatnonzero(is_end(series.first - 1)), np.flatnonzero(is_end(series.last))
     ends = ends[ends >= starts[0]] if len(starts) else ends[:0]
     if not len(ends):
-        raise DataError(f"{series.source}: the rows don't make one whole {cadence}. Leave out --period.")
+        raise PeriodError(f"{series.source}: the rows don't make one whole {cadence}. Leave out --period.")
     starts = np.r_[starts[0], ends[:-1] + 1]
     result = replace(series.rows(ends), first=series.first[starts], cadence=cadence, lines=None)
     result = replace(result, origin=series.origin if series.origin == "counted" else "coarsened")

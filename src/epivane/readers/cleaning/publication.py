@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epivane.errors import DataError, warning
+from epivane.errors import ReportDateError, warning
 from epivane.readers.cleaning.cells import has_value, with_note, with_warning
 from epivane.readers.cleaning.date_window import outlying_dates
 from epivane.readers.columns.date_detection import holds_dates
@@ -66,13 +66,13 @@ def as_published_on(series: Series, now: int, report: tuple[Column, int] | None,
     """The series with the day that --now gives. `dropped` rows were already cut by --drop-last."""
     day = flag_day(now, series.dated)
     if report and report[1] > now:
-        raise DataError(
+        raise ReportDateError(
             f"{series.source}: --now is {day}, but {quoted(report[0].name)} has reports until {day_text(report[1])}. "
             f"For the data as they stood then, add --where {quoted(f'{report[0].name}<={day}')}."
         )
     if (later := series.last > now).any() and has_value(series)[later].any():
         fix = "" if later.all() else f", or give --drop-last {series.name}={later.sum() + dropped}"
-        raise DataError(
+        raise ReportDateError(
             f"{series.place(int(later.argmax()))}: this row ends after {day_text(now, series.dated)}, when the data "
             f"were published. Correct that date{fix}."
         )

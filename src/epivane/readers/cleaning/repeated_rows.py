@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epivane.errors import DataError, listed
+from epivane.errors import DataError, SeveralRowsError, listed
 from epivane.readers.columns.matching import ColumnMatch
 from epivane.readers.parsing.text import is_missing, quoted
 
@@ -35,10 +35,10 @@ def repeated_date_error(match: ColumnMatch, rows: np.ndarray, day: str) -> DataE
     max_labels = len(sheet.lines) / _MIN_ROWS_PER_LABEL
     labels = labels or [column for column in differing if len(column.texts) <= max_labels]
     if not labels:
-        return DataError(f"{start} Keep one row for each date; if each row is one person, use {count}.")
+        return SeveralRowsError(f"{start} Keep one row for each date; if each row is one person, use {count}.")
     example = next(text for row in rows if (text := labels[0].text(row)))
     names = ",".join(column.name for column in labels[:6])
-    return DataError(
+    return SeveralRowsError(
         f"{start} The rows differ in {listed([quoted(column.name) for column in labels], 6)}. Choose among them "
         f"with --where {quoted(f'{labels[0].name}={example}')}, or add them up with --sum {quoted(names, 200)}. "
         f"If each row is one person, use {count}."

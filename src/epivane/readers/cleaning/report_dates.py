@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epivane.errors import DataError, warning
+from epivane.errors import DataError, ReportDateError, warning
 from epivane.readers.cleaning.aggregation import Aggregator
 from epivane.readers.cleaning.cells import with_note, with_warning
 from epivane.readers.cleaning.publication import recorded_days
@@ -41,12 +41,14 @@ class ReportDates:
         timeline = selector.timeline(column)
         timeline.at(np.unique(column.codes, return_index=True)[1])  # raises if one can't be read
         if not len(days := recorded_days(selector, column, [])):
-            raise DataError(f"{selector.sheet.name}: {quoted(column.name)} is blank in every row. Name another column.")
+            raise ReportDateError(
+                f"{selector.sheet.name}: {quoted(column.name)} is blank in every row. Name another column."
+            )
         own = [[x for x in group if selector.sheet.find(x.column) is column] for group in groups]
         chosen = recorded_days(selector, column, own)
         if not len(chosen := chosen[chosen <= (np.inf if now is None else now)]):
             cause = f"{quoted(column.name)} has no date by then: the first is {day_text(days[0], timeline.dated)}"
-            raise DataError(f"{selector.sheet.name}: {cause}. Give a later --now.")
+            raise ReportDateError(f"{selector.sheet.name}: {cause}. Give a later --now.")
         now = int(chosen[-1]) if is_release or now is None else now
         return cls(timeline, is_release, days[days <= now], now)
 
@@ -62,7 +64,7 @@ class ReportDates:
         """Warnings about these rows' report dates. A row may begin some days before its own date."""
         sheet, column, events = self.timeline.sheet, self.timeline.column, aggregator.timeline
         if events.dated != self.timeline.dated or events.column is column:
-            raise DataError(
+            raise ReportDateError(
                 f"{sheet.name}: {quoted(column.name)} and the date of the event must be two columns of dates. "
                 "Name the other with --date."
             )
@@ -70,7 +72,7 @@ class ReportDates:
         is_early = ~is_undated & ~is_blank & (reported <= self.now) & (reported < days - opens_earlier)
         if len(early := rows[is_early]) and len(early := early[np.nansum(np.abs(aggregator.values(early)[0]), 1) > 0]):
             more = f" In all, {len(early):,} rows are like that." * (len(early) > 1)
-            raise DataError(
+            raise ReportDateError(
                 f"{sheet.place(early[0], column)}: the report, {column.text(early[0])}, comes before its event, "
                 f"{events.column.text(early[0])} in {quoted(events.column.name)}.{more} Correct the dates, or check "
                 "that the two columns are the right way round."
@@ -87,16 +89,18 @@ class ReportDates:
     def with_reports(self, series: Series, aggregator: Aggregator, release: Callable[[int], Series]) -> Series:
         """The series with how its rows grew. `aggregator` has made it, and `release` reads that of a day."""
         if series.origin == "differenced" and not self.is_release:
-            raise DataError(f"{series.source}: --report-date needs new reports, and not running totals. Use --as-of.")
+            raise ReportDateError(
+                f"{series.source}: --report-date needs new reports, and not running totals. Use --as-of."
+            )
         if series.cadence not in ("day", "week") or (series.last - series.first >= series.step_days).any():
-            raise DataError(
+            raise ReportDateError(
                 f"{series.source}: a delay can be learned only from daily or weekly rows. Give --period week."
             )
         step, days = series.step_days, aggregator.match.request.max_delay
         longest, waited = -(-days // step), (self.now - series.last) // step
         depth = min(int(waited[0]), longest + max(_LEARNED_DAYS // step, _LEARNED_STEPS)) + 1
         if longest > MAX_STEPS or depth * longest * series.lower[0].size > MAX_CELLS:
-            raise DataError(
+            raise ReportDateError(
                 f"{series.source}: a learned delay may last {MAX_STEPS} rows. Shorten it, or use --period week."
             )
         reports = np.full((depth, longest + 1, *series.lower.shape[1:]), np.nan)
@@ -166,16 +170,16 @@ def _least_wait(series: Series, reports: np.ndarray, days: int) -> int:
     rows, waits = np.nonzero(~np.isnan(np.diff(reports, axis=1)).reshape(*reports[:, 1:].shape[:2], -1).all(-1))
     start, step = f"{series.source}: there is too little history to learn the reporting delay", series.step_days
     if np.isnan(reports[:, :-1]).all():
-        raise DataError(
+        raise ReportDateError(
             f"{series.source}: no row appears until {plural(days, 'day')} after its date. Allow a longer delay."
         )
     if (count := len(set(rows - waits))) < _FEWEST_REPORTS:
         cause = f"Rows were seen to grow on {plural(count, series.cadence)}, and it takes {_FEWEST_REPORTS}"
-        raise DataError(f"{start}. {cause}. Give earlier reports or releases, or a later --now.")
+        raise ReportDateError(f"{start}. {cause}. Give earlier reports or releases, or a later --now.")
     if unseen := sorted(set(range(waits.min(), reports.shape[1] - 1)) - set(waits)):
         seen = unseen[0] * step
         cause = f"No row has been followed past {plural(seen, 'day')}, and the longest delay is {days}"
-        raise DataError(f"{start}. {cause}. Give earlier data, or a longest delay of at most {seen}.")
+        raise ReportDateError(f"{start}. {cause}. Give earlier data, or a longest delay of at most {seen}.")
     return int(waits.min())
 
 

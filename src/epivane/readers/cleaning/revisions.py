@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epivane.errors import DataError
+from epivane.errors import ReportDateError
 from epivane.readers.cleaning.cells import with_note
 from epivane.readers.cleaning.report_dates import MAX_STEPS, ReportDates, aligned
 from epivane.readers.parsing.text import plural
@@ -20,10 +20,12 @@ def with_revisions(series: Series, days: int, dates: ReportDates | None, release
     Rows are followed for `days`. `release` reads the series as it was published on a day.
     """
     if series.cadence not in ("day", "week") or (series.last - series.first >= series.step_days).any():
-        raise DataError(f"{series.source}: revisions need daily or weekly rows. Give --period week.")
+        raise ReportDateError(f"{series.source}: revisions need daily or weekly rows. Give --period week.")
     step = series.step_days
     if (longest := -(-days // step)) > MAX_STEPS:
-        raise DataError(f"{series.source}: revisions may last {MAX_STEPS} rows. Shorten 'max', or use --period week.")
+        raise ReportDateError(
+            f"{series.source}: revisions may last {MAX_STEPS} rows. Shorten 'max', or use --period week."
+        )
     earlier, errors = _earlier(series, dates, release) if dates and dates.is_release else ({}, [])
     if errors:
         series = with_note(series, f"left out {plural(len(errors), 'earlier release')}; the first: {errors[0]}")
@@ -54,7 +56,7 @@ def _earlier(
     for day in dates.days[(dates.days < dates.now) & (dates.days >= dates.now - _RELEASES * step)].tolist():
         try:
             known = release(day)
-        except DataError as error:
+        except ReportDateError as error:
             errors.append(str(error))
             continue
         back, misfit = divmod(_newest(series) - _newest(known), step)

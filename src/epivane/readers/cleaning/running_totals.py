@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epivane.errors import DataError, warning
+from epivane.errors import FallingTotalError, warning
 from epivane.readers.cleaning import cells
 from epivane.readers.cleaning.gaps import covering_note
 from epivane.readers.parsing.text import plural
@@ -18,7 +18,7 @@ def differenced(totals: Series) -> Series:
     totals = cells.filled(totals, cells.absent(totals), np.nan)
     known = np.flatnonzero(cells.has_value(totals))
     if len(known) < 2:
-        raise DataError(
+        raise FallingTotalError(
             f"{totals.source}: counts need at least two running totals, since the first is only a baseline. "
             "Give more rows, or a later --to."
         )
@@ -67,7 +67,7 @@ def without_negatives(counts: Series, remedy: str | None, start: int, from_total
             "leave such counts out, or --negative redistribute to take them off the earlier days."
         )
         if from_totals:
-            raise DataError(message)
+            raise FallingTotalError(message)
         return cells.with_warning(
             counts, warning("negative-count", message)
         )  # only a count likelihood will refuse them

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epivane.errors import DataError, warning
+from epivane.errors import DateError, warning
 from epivane.readers.columns import week_column
 from epivane.readers.columns.decimal_years import decimal_year_reader
 from epivane.readers.columns.time_zones import LocalDays, local_days
@@ -52,7 +52,7 @@ class Timeline:
             row = rows[bad.argmax()]
             text = self.column.text(row)
             kind = self.unit if self.unit != "day" else "date" if self.dated else "whole day number"
-            raise DataError(
+            raise DateError(
                 f"{self.sheet.place(row, self.column)}: {quoted(text)} is not a {kind}"
                 f"{f' ({self.note})' if self.note else ''}. {self._cause(text)}Correct it, or {self.exclusion(row)}."
             )
@@ -65,7 +65,7 @@ class Timeline:
             return self
         named = "month" if says_month(name) else "year" if says_year(name) else "day" if says_day(name) else None
         if named in ("month", "year") and (unit in ("day", "week") or _begins_each_year(named, numbers)):
-            raise DataError(
+            raise DateError(
                 f"{self.sheet.place(0, self.column)}: {quoted(self.column.text(0))} doesn't say which days the row "
                 "covers. Write dates or months such as 2020-03, or add a column named 'year'."
                 + f" If these are {unit}s since the start, name the column 't'."
@@ -137,7 +137,7 @@ def _choose_reader(sheet: Sheet, column: Column, texts: list[str], options: Data
     if (yearly or "year" in options.period) and mostly(dates.calendar_year):
         return dates.calendar_year, True, ""
     if week_column.holds_seasons(column):
-        raise DataError(
+        raise DateError(
             f"{sheet.place(0, column)}: {quoted(texts[0])} is a season, which doesn't say which days the row covers. "
             "Add a column named 'week', or write each row's last day."
         )
@@ -163,7 +163,7 @@ def _short_month_reader(sheet: Sheet, column: Column, texts: list[str]) -> Reade
     steps = np.diff(sorted({period.day for text in texts if (period := dates.short_month(text))}))
     if len(steps) and np.median(steps) <= _MAX_MONTHLY_STEP:
         return dates.short_month
-    raise DataError(
+    raise DateError(
         f"{sheet.place(0, column)}: {quoted(texts[0])} could be a month and a year, or a day with no year. "
         "Write the year in full, or give --date-format %b-%y if these are months."
     )
@@ -175,7 +175,7 @@ def _rule_out_year_first(sheet: Sheet, column: Column, texts: list[str], order: 
     if all(other) and any(chosen):
         span, other_span = (np.ptp([period.day for period in periods if period]) for periods in (chosen, other))
         if other_span < span / 2:
-            raise DataError(
+            raise DateError(
                 f"{sheet.place(0, column)}: {quoted(texts[0])} could begin or end with its year. "
                 f"Give --date-format ymd or --date-format {order or 'dmy'}."
             )
@@ -208,7 +208,7 @@ def _pattern_reader(pattern: str) -> Reader:
         for letters, code in (("yyyy", "%Y"), ("yy", "%y"), ("mmm", "%b"), ("mm?", "%m"), ("dd?", "%d")):
             pattern = re.sub(f"(?<!%){letters}", code, pattern, flags=re.I)
     if not re.search("%[Yy]", pattern) or not re.search("%[mbBj]", pattern):
-        raise DataError("--date-format takes dmy, mdy, ymd, or a pattern with a year and a month, such as %d/%m/%Y.")
+        raise DateError("--date-format takes dmy, mdy, ymd, or a pattern with a year and a month, such as %d/%m/%Y.")
 
     def read(text: str) -> Period | None:
         for form in (text, dates.normalised(text)):
@@ -243,7 +243,7 @@ def _day_month_order(sheet: Sheet, column: Column, serial: Reader) -> str:
     if len(possible) == 1:
         return possible[0]
     row = column.first_row(column.texts[differing[0]])
-    raise DataError(
+    raise DateError(
         f"{sheet.place(row, column)}: {quoted(column.text(row))} could have the day or the month first, and no other "
         "row settles it. Give --date-format dmy or --date-format mdy."
     )

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from epivane.errors import DataError, listed
+from epivane.errors import DataError, DateError, listed
 from epivane.readers.columns.date_column import timeline_of
 from epivane.readers.columns.decimal_years import decimal_year_reader
 from epivane.readers.columns.week_column import holds_seasons, holds_years
@@ -75,7 +75,7 @@ def date_columns(sheet: Sheet, options: DataOptions, taken: Collection[Column]) 
         return [_choose(sheet, columns, options)]
     if options.date:
         raise no_such_column(options.date[0], "--date", [sheet])
-    raise DataError(
+    raise DateError(
         f"{sheet.name}: no column holds dates or day numbers. The columns are "
         f"{listed([quoted(column.name) for column in sheet.columns], 12)}. Name one with --date COLUMN, "
         "and if its dates are unusual, give their form as in --date-format %d/%m/%Y."
@@ -117,7 +117,7 @@ def _choose(sheet: Sheet, columns: list[Column], options: DataOptions) -> Column
             return late
     if len(ends) == 1 and all(len(column.texts) == len(ends[0].texts) for column in varying):
         return ends[0]
-    raise DataError(
+    raise DateError(
         f"{sheet.name}: {listed([quoted(column.name) for column in varying])} all hold dates. Choose with "
         f"--date {quoted(varying[0].name)}; if each row is one person, use --count {quoted(varying[0].name)}."
     )

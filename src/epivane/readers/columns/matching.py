@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from epivane.errors import DataError, did_you_mean, listed
+from epivane.errors import ColumnError, DataError, did_you_mean, listed
 from epivane.readers.columns.date_detection import holds_dates
 from epivane.readers.columns.roles import Layout
 from epivane.readers.columns.selection import Condition
@@ -22,7 +22,7 @@ _COUNT_NAME = re.compile(
 )
 
 
-class NoValues(DataError):
+class NoValues(ColumnError):
     """The files have no column of numbers that a stream could take."""
 
 
@@ -67,7 +67,7 @@ def match_all_columns(layouts: list[Layout], options: DataOptions) -> list[Colum
         name = match.request.name
         name = name if names[name] == 1 else f"{match.layout.sheet.name}:{name}"
         if name in by_name:
-            raise DataError(
+            raise ColumnError(
                 f"{match.layout.sheet.name}: {names[match.request.name]} columns are named "
                 f"{quoted(match.request.name)}. Give each its own name, or choose others with --column."
             )
@@ -87,7 +87,7 @@ def match_requests(layouts: list[Layout], options: DataOptions, requests: Sequen
     for flag in ("column", "count"):
         for name, column in options.pairs(flag):
             if not name and len(streams) > 1 and fold(column) not in [fold(request.name) for request in requests]:
-                raise DataError(
+                raise ColumnError(
                     f"--{flag} {quoted(column)} doesn't say which stream it is for: the model has "
                     f"{listed([stream.name for stream in streams])}. Write --{flag} {streams[0].name}={column}."
                 )
@@ -104,7 +104,7 @@ def _match_flags(request: Request, layouts: list[Layout], options: DataOptions, 
         words = [word for name, word in options.pairs(flag) if fold(name or word) == fold(request.name)]
         words = words or [word for name, word in options.pairs(flag) if alone and not name]
         if len(words) > 1 and not (request.axes and flag == "column"):
-            raise DataError(f"--{flag} gives '{request.name}' both {listed([quoted(w) for w in words])}. Keep one.")
+            raise ColumnError(f"--{flag} gives '{request.name}' both {listed([quoted(w) for w in words])}. Keep one.")
         if words:
             return find(request, ",".join(words), layouts)
     return None
@@ -120,7 +120,7 @@ def _columns_named(word: str, layouts: list[Layout], stream: str) -> list[tuple[
         elif sheet.values and (fold(word) in [*name_words(sheet.name), "value"] or sheet.name.endswith(word)):
             hits.append((layout, sheet.values))
     if len(hits) > 1:
-        raise DataError(
+        raise ColumnError(
             f"{listed([layout.sheet.name for layout, _ in hits])} each have {quoted(word)}. Say which to use with "
             f"--column {quoted(f'{stream}={hits[0][0].sheet.name}:{hits[0][1].name}', 300)}."
         )
@@ -200,7 +200,7 @@ def _match_only_numbers(streams: list[Request], layouts: list[Layout], inputs: l
     if not free:
         raise _no_values(layouts[0])
     names, wanted = [column.name for _, column in free], [stream.name for stream in streams]
-    raise DataError(
+    raise ColumnError(
         f"{listed([layout.sheet.name for layout in layouts])}: no column is named {listed(wanted, word='or')}."
         f"{did_you_mean(wanted[0], names)} The columns of numbers are {listed([quoted(name) for name in names], 20)}. "
         f"Choose with --column {wanted[0]}=COLUMN."
@@ -211,7 +211,7 @@ def _match_people(request: Request, layouts: list[Layout]) -> ColumnMatch:
     """A file with report dates, in which no flag or name points to counts, has a row for each person."""
     layout = next(layout for layout in layouts if layout.sheet.find(layout.options.report_date or ""))
     if counts := [column for column in layout.numeric if _COUNT_NAME.search(fold(column.name))]:
-        raise DataError(
+        raise ColumnError(
             f"{layout.sheet.name}: if {quoted(counts[0].name)} holds counts, give --column {quoted(counts[0].name)}. "
             f"If each row is one person, give --count {quoted(layout.dates.name)}."
         )

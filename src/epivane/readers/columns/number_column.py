@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.errors import DataError
+from epivane.errors import NumberError
 from epivane.readers.formats.sheet import Column, Sheet
 from epivane.readers.options import DataOptions
 from epivane.readers.parsing.numbers import ambiguous_numbers, bounds, implied_mark, is_code, is_number, proven_mark
@@ -50,7 +50,7 @@ class Numbers:
         if (bad := self.unreadable[codes]).any():
             row = rows[bad.argmax()]
             text = self.column.text(row)
-            raise DataError(f"{self.sheet.place(row, self.column)}: {quoted(text)} is not a number. {_advice(text)}")
+            raise NumberError(f"{self.sheet.place(row, self.column)}: {quoted(text)} is not a number. {_advice(text)}")
         return self.ends[codes, 0], self.ends[codes, 1]
 
 
@@ -78,7 +78,7 @@ def _decimal_mark(sheet: Sheet, column: Column) -> str:
     if sheet.separator in (",", " "):
         return "."
     row = column.first_row(ambiguous[0])
-    raise DataError(
+    raise NumberError(
         f"{sheet.place(row, column)}: {quoted(ambiguous[0])} could have a decimal mark or a thousands separator. "
         "Say which the decimal mark is, with --decimal point or --decimal comma."
     )

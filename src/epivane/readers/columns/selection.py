@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from epivane.errors import DataError, did_you_mean, listed, warning
+from epivane.errors import ColumnError, DataError, did_you_mean, listed, warning
 from epivane.readers.columns.date_column import Timeline, timeline_of
 from epivane.readers.columns.date_detection import holds_dates, week_numbers
 from epivane.readers.columns.number_column import Numbers
@@ -118,7 +118,7 @@ class Selector:
             allowed |= {column: passing & allowed.get(column, True) for column, passing in alternatives.items()}
         rows = _rows_meeting(allowed) if allowed else np.arange(len(self.sheet.lines))
         if not len(rows):
-            raise DataError(f"{self.sheet.name}: no row has {listed(applied)}. Loosen --where.")
+            raise ColumnError(f"{self.sheet.name}: no row has {listed(applied)}. Loosen --where.")
         return rows
 
     def _passing(self, column: Column, condition: Condition) -> np.ndarray:
@@ -148,7 +148,7 @@ class Selector:
         if not same.any() and condition.sign == "=":
             choices = listed([quoted(text) for text in texts[:_MAX_SUGGESTIONS]])
             nearest = difflib.get_close_matches(value, texts[:_MAX_SUGGESTIONS], n=1, cutoff=0)[0]
-            raise DataError(
+            raise ColumnError(
                 f"{self.sheet.name}: no row has {quoted(value)} in column {quoted(column.name)}."
                 f"{did_you_mean(value, texts[:_MAX_SUGGESTIONS])} The values are {choices}, as in "
                 f"--where {quoted(f'{column.name}={nearest}', 200)}."
@@ -165,7 +165,7 @@ class Selector:
         elif limit := bounds(condition.value):
             self.numbers(column).at(first_rows)
             return compare(self.numbers(column).ends, limit[0]).all(axis=1)
-        raise DataError(f"--where {quoted(str(condition))}: compare dates with a date, or numbers with a number.")
+        raise ColumnError(f"--where {quoted(str(condition))}: compare dates with a date, or numbers with a number.")
 
 
 def _rows_meeting(allowed: dict[Column, np.ndarray]) -> np.ndarray:

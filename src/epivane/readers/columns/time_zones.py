@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from epivane.errors import DataError, did_you_mean, warning
+from epivane.errors import DateError, did_you_mean, warning
 from epivane.readers.formats.sheet import Column, Sheet
 from epivane.readers.parsing.dates import Clock, clock_of
 from epivane.readers.parsing.text import quoted
@@ -73,7 +73,7 @@ def _converted(days: np.ndarray, clocks: dict[int, Clock], name: str) -> np.ndar
         zone = dt.UTC if name.upper() == "UTC" else ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         hint = did_you_mean(name, available_timezones())
-        raise DataError(f"--timezone takes a name such as Europe/Berlin or UTC, not {quoted(name)}.{hint}") from None
+        raise DateError(f"--timezone takes a name such as Europe/Berlin or UTC, not {quoted(name)}.{hint}") from None
     days, epoch = days.copy(), dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
     for code, clock in clocks.items():
         moment = epoch + dt.timedelta(days=int(days[code]), minutes=clock.minute - (clock.offset or 0))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epivane.errors import DataError
+from epivane.errors import DataError, DateError
 from epivane.readers.formats.header import TIME_NAME
 from epivane.readers.formats.sheet import Column, Sheet
 from epivane.readers.options import DataOptions
@@ -64,7 +64,7 @@ def season_reader(sheet: Sheet, column: Column, texts: list[str], options: DataO
     misfits = {start: misfit(start) for start in _SEASON_STARTS}
     starts = [start for start in misfits if misfits[start] == min(misfits.values())]
     if ((weeks < starts[0]) != (weeks < starts[-1])).any():
-        raise DataError(
+        raise DateError(
             f"{sheet.place(column.first_row(example), column)}: the rows don't show in which week a season begins, "
             "and so in which of its years each week lies. Add a column named 'year'."
         )
@@ -97,7 +97,7 @@ def _week_reader(year_and_week: Callable[[str], tuple[int, int] | None], system:
 
 
 def _which_system(sheet: Sheet, column: Column, example: str, or_month: bool = False) -> DataError:
-    return DataError(
+    return DateError(
         f"{sheet.place(column.first_row(example), column)}: {quoted(example)} could be an ISO week (Monday to Sunday) "
         f"or an MMWR week (Sunday to Saturday){', or a month' if or_month else ''}. Give --weeks iso or --weeks mmwr"
         f"{', or --period month' if or_month else ''}."
@@ -138,7 +138,7 @@ def _require_one_run(sheet: Sheet, column: Column, unit: str) -> None:
             fix = f"Give --date {quoted(f'{years.name},{column.name}', 200)}, with --weeks iso or --weeks mmwr."
         elif unit == "week":
             fix = "Add columns named 'year' and 'week', or number the weeks on without a break."
-        raise DataError(
+        raise DateError(
             f"{sheet.place(column.first_row(column.texts[codes[low]]), column)}: the numbers seem to begin again at "
             f"{low} after {high}, and don't say in which year each {unit} lies. {fix}"
         )

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
-from epivane.errors import DataError
+from epivane.errors import FormatError
 from epivane.files import WESTERN_ENCODINGS, decode_text
 from epivane.readers.formats.content import Content
 from epivane.readers.formats.layout_error import LayoutError
@@ -37,7 +37,7 @@ def text_rows(content: Content, options: DataOptions) -> tuple[Iterator[list[str
     sample = list(islice(_lines(content), _SAMPLE_LINES))
     for pattern, what in _OTHER_FORMATS:
         if re.match(pattern, "".join(sample[:20])[:2000]):
-            raise DataError(f"{content.name} is {what}. Save the data as CSV, xlsx, ods or Parquet.")
+            raise FormatError(f"{content.name} is {what}. Save the data as CSV, xlsx, ods or Parquet.")
     separator = _chosen_separator(options.separator) if options.separator else _separator(sample)
     require_within_limits(content.name, cells=content.data.count(separator.encode()) if separator != " " else 0)
     return chain.from_iterable(_batches(content, separator)), separator
@@ -56,7 +56,7 @@ def _convert_to_utf8(content: Content, encoding: str | None) -> None:
         expected = f"{encoding} text" if encoding else "text in a known encoding"
         raise LayoutError(f"{content.name} is not {expected}.", "Give its encoding with --encoding.") from None
     except (LookupError, ValueError):
-        raise DataError(f"--encoding: '{encoding}' is not an encoding. Try utf-8, cp1252 or utf-16.") from None
+        raise FormatError(f"--encoding: '{encoding}' is not an encoding. Try utf-8, cp1252 or utf-16.") from None
     if not encoding and used in WESTERN_ENCODINGS:
         content.notes.append("read as Western European text, not being UTF-8; --encoding names another encoding")
 
@@ -64,7 +64,7 @@ def _convert_to_utf8(content: Content, encoding: str | None) -> None:
 def _chosen_separator(word: str) -> str:
     separator = _NAMED.get(word.lower(), word)
     if len(separator) != 1 or separator in '"\r\n':
-        raise DataError(f"--separator takes one character, 'tab' or 'space', not '{word}'.")
+        raise FormatError(f"--separator takes one character, 'tab' or 'space', not '{word}'.")
     return separator
 
 

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from epivane.errors import DataError
+from epivane.errors import FormatError
 from epivane.readers.formats.content import Content
 from epivane.readers.formats.delimited import text_rows
 from epivane.readers.formats.frames import frame_sheet, parquet_sheet
@@ -26,7 +26,7 @@ def downloaded_sheets(content: Content, options: DataOptions) -> list[Sheet]:
     """Refuses text with no data in it, such as a notice that a site is down, which must not replace a good copy."""
     sheets = _sheets(content, options)
     if not any(map(holds_data, sheets)):
-        raise DataError(f"{content.name} has no column of numbers or dates. Check the address in a browser.")
+        raise FormatError(f"{content.name} has no column of numbers or dates. Check the address in a browser.")
     return sheets
 
 

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from epivane.errors import DataError, EpivaneError, warning
+from epivane.errors import DownloadError, EpivaneError, warning
 from epivane.readers.formats.cached_copy import CachedCopy
 from epivane.readers.formats.content import Content
 
@@ -29,13 +29,13 @@ def download(url: str, parse: Callable[[Content], Parsed], max_bytes: int, advic
     try:
         status, headers, data = _get(url, name, max_bytes, copy.conditions())
     except ConnectionError as error:
-        return _fall_back(copy, name, parse, str(error), DataError(f"Can't download {name}: {error}. {advice}."))
+        return _fall_back(copy, name, parse, str(error), DownloadError(f"Can't download {name}: {error}. {advice}."))
     if status == HTTPStatus.NOT_MODIFIED and copy.checked is not None:
         copy.confirm()
         return parse(Content(name, copy.path.read_bytes()))
     if status != HTTPStatus.OK:
         cause = f"the server answered {status}"
-        failure = DataError(f"Can't download {name}: {cause}. {advice}.")
+        failure = DownloadError(f"Can't download {name}: {cause}. {advice}.")
         if status >= 500 or status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS):
             return _fall_back(copy, name, parse, cause, failure)
         if status in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE):
@@ -93,7 +93,7 @@ def _get(url: str, name: str, max_bytes: int, conditions: dict[str, str]) -> tup
     except (OSError, HTTPError, ValueError) as error:
         raise ConnectionError(_root_cause(error)) from None
     if max(promised, len(data)) > max_bytes:
-        raise DataError(f"{name} holds more than {max_bytes / 1e6:,.0f} MB, which is the limit for a data file.")
+        raise DownloadError(f"{name} holds more than {max_bytes / 1e6:,.0f} MB, which is the limit for a data file.")
     return response.status_code, response.headers, bytes(data)
 
 

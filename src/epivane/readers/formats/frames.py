@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epivane.errors import DataError
+from epivane.errors import FormatError
 from epivane.readers.formats.content import Content
 from epivane.readers.formats.rows import require_within_limits
 from epivane.readers.formats.sheet import Column, Sheet, factorize
@@ -27,10 +27,12 @@ def frame_sheet(frame: Any, name: str) -> Sheet:
     elif isinstance(frame, Mapping) and all(np.ndim(cells) == 1 for cells in frame.values()):
         columns = [_column_from_list(key, list(cells)) for key, cells in frame.items()]
     else:
-        raise DataError(f"Can't read data from a {type(frame).__name__}. Give a path, a URL or a data frame.")
+        raise FormatError(f"Can't read data from a {type(frame).__name__}. Give a path, a URL or a data frame.")
     lengths = {len(column.raw_codes) for column in columns}
     if len(lengths) != 1 or 0 in lengths:
-        raise DataError(f"{name} has no rows, or columns of different lengths. Give a table with a row for each date.")
+        raise FormatError(
+            f"{name} has no rows, or columns of different lengths. Give a table with a row for each date."
+        )
     return Sheet(name, columns, np.arange(1, lengths.pop() + 1))
 
 
@@ -43,7 +45,7 @@ def parquet_sheet(content: Content) -> Sheet:
         require_within_limits(content.name, cells=file.metadata.num_rows * file.metadata.num_columns)
         return frame_sheet(file.read(), content.name)
     except (pyarrow.ArrowException, OSError, ValueError) as error:
-        raise DataError(f"{content.name} can't be read as Parquet ({error}). Download or save it again.") from None
+        raise FormatError(f"{content.name} can't be read as Parquet ({error}). Download or save it again.") from None
 
 
 def _column_from_list(name: Any, cells: list[Any]) -> Column:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from epivane.errors import DataError, readable
+from epivane.errors import FormatError, readable
 
 
-class LayoutError(DataError):
+class LayoutError(FormatError):
     """Raised with two arguments: the place and the cause, and then the fix."""
 
     def __str__(self) -> str:
@@ -19,4 +19,4 @@ def without_layout_flags() -> Iterator[None]:
     try:
         yield
     except LayoutError as error:
-        raise DataError(f"{error.args[0]} Save this table alone, as a CSV file in UTF-8.") from None
+        raise FormatError(f"{error.args[0]} Save this table alone, as a CSV file in UTF-8.") from None

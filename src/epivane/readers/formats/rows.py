@@ -9,7 +9,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from epivane.errors import DataError, listed, warning
+from epivane.errors import FormatError, listed, warning
 from epivane.readers.formats.header import Row, find_header, footer_length
 from epivane.readers.formats.layout_error import LayoutError
 from epivane.readers.formats.sheet import Column, Sheet
@@ -26,7 +26,7 @@ _EDGE_ROWS = 80  # rows searched for the header, and for footnotes
 def require_within_limits(name: str, rows: int = 0, cells: int = 0) -> None:
     for size, limit, noun in ((rows, MAX_ROWS, "rows"), (cells, MAX_FILE_CELLS, "cells")):
         if size > limit:
-            raise DataError(
+            raise FormatError(
                 f"{name} holds more than {limit:,} {noun}, which is the limit for a data file. "
                 "Keep only the rows and columns that the model needs."
             )
@@ -38,9 +38,9 @@ def build_sheet(name: str, rows: Iterable[Row]) -> Sheet:
     nonempty = compress(enumerate(rows, 1), map(str.strip, map("".join, copies)))
     pending = list(islice(nonempty, _EDGE_ROWS))
     if not pending:
-        raise DataError(f"{name} is empty. Save or download it again.")
+        raise FormatError(f"{name} is empty. Save or download it again.")
     if max(len(row) for _, row in pending) > MAX_COLUMNS:
-        raise DataError(f"{name} has more than {MAX_COLUMNS:,} columns, which is the limit. Keep only those needed.")
+        raise FormatError(f"{name} has more than {MAX_COLUMNS:,} columns, which is the limit. Keep only those needed.")
     top, start = find_header([row for _, row in pending])
     header = pending[top][1] if top is not None else [""] * max(len(row) for _, row in pending[start:] or pending)
     skipped = [pending[index] for index in range(min(start, len(pending))) if index != top]
@@ -122,7 +122,7 @@ class _SheetBuilder:
 
     def sheet(self, skipped: list[tuple[int, Row]]) -> Sheet:
         if not self.lines:
-            raise DataError(f"{self.name} has no rows of data. It needs a row of column names, and rows below it.")
+            raise FormatError(f"{self.name} has no rows of data. It needs a row of column names, and rows below it.")
         columns = [builder.column(clean(self.header[i]), i + 1) for i, builder in enumerate(self.builders)]
         columns = [column for column in columns if column.named or any(map(str.strip, column.raw_texts))]
         sheet = Sheet(self.name, columns, np.concatenate(self.lines))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epivane.errors import DataError, did_you_mean, listed
+from epivane.errors import ColumnError, DataError, did_you_mean, listed
 from epivane.readers.parsing.column_names import says_quarter
 from epivane.readers.parsing.dates import calendar_year, join_parts, season_year
 from epivane.readers.parsing.text import clean, fold, is_missing, label_key, quoted
@@ -99,7 +99,7 @@ class Sheet:
             return self.joined(parts) if has_year and len(parts) > name.count("+") else None
         same = [column for column in similar if column.name == name] or similar
         if any(other.texts != same[0].texts or (other.codes != same[0].codes).any() for other in same[1:]):
-            raise DataError(f"{self.name}: {len(same)} columns are named {quoted(name)}. Rename all but one of them.")
+            raise ColumnError(f"{self.name}: {len(same)} columns are named {quoted(name)}. Rename all but one of them.")
         return same[0] if same else None
 
     def joined(self, parts: list[Column]) -> Column:
@@ -140,7 +140,7 @@ def require_column(name: str, flag: str, sheets: list[Sheet]) -> None:
 
 def no_such_column(name: str, flag: str, sheets: list[Sheet]) -> DataError:
     names = list(dict.fromkeys(column.name for sheet in sheets for column in sheet.columns))
-    return DataError(
+    return ColumnError(
         f"{listed([sheet.name for sheet in sheets])}: {flag} names {quoted(name)}, but there is no such column."
         f"{did_you_mean(name, names)} The columns are {listed([quoted(known) for known in names], 20)}."
     )

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from epivane.errors import DataError, did_you_mean, listed
+from epivane.errors import DataError, FormatError, did_you_mean, listed
 from epivane.readers.formats.content import Content
 from epivane.readers.formats.downloads import Parsed, download
 
@@ -30,7 +30,7 @@ def fetch(source: Any, parse: Callable[[Content], Parsed]) -> Parsed:
         content = Content("the open file", _read_stream(source, "the open file"))
     elif (name := os.fsdecode(source)) == "-":
         if sys.stdin is None or sys.stdin.isatty():
-            raise DataError("'-' reads standard input, but nothing is piped in. Pipe a file in, or give its name.")
+            raise FormatError("'-' reads standard input, but nothing is piped in. Pipe a file in, or give its name.")
         content = Content("standard input", _read_stream(getattr(sys.stdin, "buffer", sys.stdin), "standard input"))
     elif is_url(name):
         advice = "Check the address, or download the file and give its path"
@@ -41,7 +41,7 @@ def fetch(source: Any, parse: Callable[[Content], Parsed]) -> Parsed:
 
 
 def too_large(name: str) -> DataError:
-    return DataError(
+    return FormatError(
         f"{name} holds more than {MAX_BYTES / 1e6:,.0f} MB, which is the limit for a data file. "
         "Keep only the rows and columns that the model needs."
     )
@@ -60,7 +60,7 @@ def _require_size(name: str, size: int, packed_size: int) -> None:
     if size > MAX_BYTES:
         raise too_large(name)
     if size > max(_ANY_PACKING_BYTES, _MAX_PACKING * packed_size):
-        raise DataError(
+        raise FormatError(
             f"{name} unpacks to more than {_MAX_PACKING} times its size, which is the limit for a data file of over "
             f"{_ANY_PACKING_BYTES / 1e6:,.0f} MB. Check that its rows are not repeated, and save it as plain CSV."
         )
@@ -70,7 +70,7 @@ def _read_path(name: str) -> bytes:
     path = Path(os.path.expanduser(name))
     try:
         if path.is_dir():
-            raise DataError(f"{name or repr(name)} is a folder. Give the name of a data file.")
+            raise FormatError(f"{name or repr(name)} is a folder. Give the name of a data file.")
         if path.stat().st_size > MAX_BYTES:
             raise too_large(name)
         with path.open("rb") as stream:
@@ -78,9 +78,9 @@ def _read_path(name: str) -> bytes:
     except FileNotFoundError:
         neighbours = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
         hint = did_you_mean(path.name, neighbours) or " Check the name and the folder."
-        raise DataError(f"{name}: there is no such file.{hint}") from None
+        raise FormatError(f"{name}: there is no such file.{hint}") from None
     except (OSError, ValueError) as error:
-        raise DataError(f"Can't read {name}: {getattr(error, 'strerror', None) or error}.") from None
+        raise FormatError(f"Can't read {name}: {getattr(error, 'strerror', None) or error}.") from None
 
 
 def unpacked(content: Content) -> Content:
@@ -98,7 +98,7 @@ def unpacked(content: Content) -> Content:
         opener: Any = {0x1F: gzip.open, 0x42: bz2.open, 0xFD: lzma.open}[data[0]]
         return replace(content, data=_read_stream(opener(io.BytesIO(data)), content.name, len(data)))
     except (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise DataError(f"{content.name} is damaged or cut short ({error}). Download or save it again.") from None
+        raise FormatError(f"{content.name} is damaged or cut short ({error}). Download or save it again.") from None
 
 
 def _unzipped(archive: Any, content: Content) -> bytes:
@@ -108,5 +108,5 @@ def _unzipped(archive: Any, content: Content) -> bytes:
     if "[Content_Types].xml" in names or "content.xml" in names:
         return content.data
     if len(names) != 1:
-        raise DataError(f"{content.name} is an archive of {listed(names) or 'nothing'}. Unpack it and give one file.")
+        raise FormatError(f"{content.name} is an archive of {listed(names) or 'nothing'}. Unpack it and give one file.")
     return _read_stream(archive.open(names[0]), content.name)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epivane.errors import DataError
+from epivane.errors import FormatError
 from epivane.readers.formats.header import dates_across
 from epivane.readers.formats.sheet import Column, Sheet, factorize
 from epivane.readers.parsing.text import fold, quoted
@@ -20,7 +20,7 @@ def to_long_form(sheet: Sheet) -> Sheet:
         return sheet
     for column in sheet.columns[date_indices[0] : date_indices[-1]]:
         if re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", column.name) and not dates_across([column.name, "2000-01-01"]):
-            raise DataError(f"{sheet.name}: the column name {quoted(column.name)} is not a date. Correct it.")
+            raise FormatError(f"{sheet.name}: the column name {quoted(column.name)} is not a date. Correct it.")
     dated, rows = [sheet.columns[index] for index in date_indices], len(sheet.lines)
     positions = set(date_indices)
     labels = [

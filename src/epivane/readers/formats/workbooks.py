@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile
 
-from epivane.errors import DataError, did_you_mean, listed
+from epivane.errors import DataError, FormatError, did_you_mean, listed
 from epivane.readers.formats.content import Content
 from epivane.readers.formats.layout_error import LayoutError
 from epivane.readers.formats.rows import build_sheet, require_within_limits
@@ -24,7 +24,7 @@ _MAX_AREA_PER_CELL = 20  # of a larger area; no table is emptier
 _DAMAGE = (OSError, ValueError, OverflowError, KeyError, RuntimeError, BadZipFile, ParseError, zlib.error)
 
 
-class _StrayCell(DataError):
+class _StrayCell(FormatError):
     """A sheet may well hold the data, but can't be read."""
 
 
@@ -47,7 +47,7 @@ def workbook_sheets(content: Content, wanted: tuple[str, ...]) -> list[Sheet]:
         visible = python_calamine.SheetVisibleEnum.Visible
         return [_only_table(read, content.name, [s.name for s in book.sheets_metadata if s.visible == visible])]
     except (python_calamine.CalamineError, *_DAMAGE) as error:
-        raise DataError(
+        raise FormatError(
             f"{content.name} can't be opened as a workbook ({error}). Save it again, without a password, or as CSV."
         ) from None
 
@@ -56,7 +56,7 @@ def _sheet_names(names: list[str], wanted: tuple[str, ...], file: str) -> list[s
     known = {str(number): name for number, name in enumerate(names, 1)} | {fold(name): name for name in names}
     for choice in wanted:
         if fold(choice) not in known:
-            raise DataError(
+            raise FormatError(
                 f"{file}: --sheet names {quoted(choice)}, but there is no such sheet.{did_you_mean(choice, names)} "
                 f"The sheets are {listed([quoted(name) for name in names], 20)}."
             )
