@@ -5,7 +5,7 @@ BIN := .venv/bin
 READY := .venv/ready
 PYTEST := $(BIN)/python -m pytest
 
-.PHONY: demo app test quick lint references calibrate bench nowcasts flusight respiratory pins clean
+.PHONY: demo app test quick lint docs serve-docs tutorials references calibrate bench nowcasts flusight respiratory pins clean
 
 demo: $(READY)
 	$(BIN)/epivane example school-flu --folder build/demo --report
@@ -25,6 +25,17 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/python -m manual.reference
+	$(BIN)/python -m manual.site
+
+serve-docs: docs
+	$(BIN)/python -m http.server --bind 127.0.0.1 --directory build/site
+
+tutorials: $(READY)
+	$(BIN)/python -m manual.tutorials
+	$(BIN)/python -m bench.workbench --picture docs/pictures/workbench.png
 
 references: $(READY)
 	$(PYTEST) -m long tests/references

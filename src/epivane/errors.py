@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Self
 
 _MIN_SIMILARITY = 0.65  # of a suggested name; one wrong letter in three still passes
 # Control characters but the newline, which a terminal may obey; those that reorder text; and what is no character.
@@ -23,6 +24,11 @@ class EpivaneError(Exception):
 
     def __str__(self) -> str:
         return readable(super().__str__())
+
+    def with_code(self, code: str) -> Self:
+        """For an error that repeats one from a worker, which sends only its message and its code."""
+        self.code = code
+        return self
 
 
 class DataError(EpivaneError):

@@ -1,58 +1,86 @@
-"""The manual's commands run, its links lead somewhere, and it names every command."""
+"""The manual's commands run, its site builds with no broken link, and its reference is that of the code."""
 
 import ast
 import re
 import shlex
-import shutil
-from pathlib import Path
+from itertools import takewhile
 
+import click
 import pytest
 from commands import COMMANDS
 
 import epivane
-from epivane.cli.app import run
-from epivane.diagnostics.cautions import undermines
+from epivane.cli.app import app, run
+from epivane.cli.help import guide
+from epivane.codes import explanations
 from epivane.errors import warning, warning_code
+from epivane.language.signatures import DISTRIBUTIONS
+from manual import reference, site
+from manual.pages import DOCS, ROOT, follow, is_runnable, pictures
+from manual.tutorials import executed_notebook
 
-ROOT = Path(__file__).parents[2]
 PAGES = {
     str(page.relative_to(ROOT)): page.read_text("utf-8")
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
-
-
-def commands(text):
-    blocks = "".join(re.findall(r"^```console\n(.*?)^```", text, re.M | re.S)).replace("\\\n", " ")
-    return [shlex.split(line, comments=True) for line in re.findall(r"^\$ epivane (.*)", blocks, re.M)]
+LEAVES = [*(name for name in COMMANDS if name != "hub"), *(f"hub {name}" for name in COMMANDS["hub"].commands)]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if commands(text)])
-def test_commands_run(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(shutil.copytree(ROOT / "docs" / "samples", tmp_path / "samples"))
-    for words in commands(PAGES[page]):
-        assert run(words) == 0, (words, capsys.readouterr().err)
-    for code in re.findall(r"^```python\n(import epivane\n.*?)^```", PAGES[page], re.M | re.S):
-        exec(code, {})
+@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if is_runnable(text)])
+def test_commands_run(page, tmp_path, request):
+    published = request.getfixturevalue("shared") / "data" if "$ curl" in PAGES[page] else None
+    follow(ROOT / page, tmp_path / "work", published)
+    assert {name.removesuffix(".png") for name in pictures(PAGES[page])} <= {x.stem for x in tmp_path.rglob("*.*")}
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", PAGES[page])
-    assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []
+@pytest.mark.slow
+def test_the_notebook_runs_and_shows_tables_and_pictures(tmp_path):
+    outputs = [output for cell in executed_notebook(tmp_path).cells for output in cell.get("outputs", ())]
+    assert {"text/html", "image/png"} <= {kind for output in outputs for kind in output.get("data", ())}
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_search_and_no_broken_link(tmp_path):
+    built = site.build(tmp_path)
+    assert "values-never-fall" in (built / "search.json").read_text("utf-8")
+    assert "<math" in (built / "mathematics" / "index.html").read_text("utf-8")
 
 
 def test_the_readme_lists_every_page_and_shows_the_real_model():
-    assert [page for page in PAGES if page.count("/") == 1 and f"({page})" not in PAGES["README.md"]] == []
-    assert (ROOT / "docs" / "samples" / "school-flu.epi").read_text().split("\n", 1)[1] in PAGES["README.md"]
+    assert [page for page in PAGES if "studies/" not in page and f"({page})" not in PAGES["README.md"]] == ["README.md"]
+    listed = re.findall(r"\S+\.md$", (ROOT / "manual" / "mkdocs.yml").read_text(), re.M)
+    assert {page for page in PAGES if "studies/" not in page} - {f"docs/{page}" for page in listed} == {"README.md"}
+    for page in ("README.md", "docs/tutorials/first-outbreak.md"):
+        assert (DOCS / "samples" / "school-flu.epi").read_text().split("\n", 1)[1] in PAGES[page]
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_each_command_has_help_a_function_and_a_line_in_the_manual(name, capsys):
-    assert run([name, "--help"]) == 0
-    assert f"epivane {name}" in capsys.readouterr().out
-    assert name == "app" or callable(getattr(epivane, name))
-    assert f"`{name} " in PAGES["docs/commands.md"]
+def test_the_reference_is_up_to_date_and_has_every_public_name():
+    pages = reference.pages()
+    assert pages == {name: PAGES[f"docs/reference/{name}"] for name in pages}, "Run 'make docs'."
+    assert all(re.search(rf"^### epivane\.{name}\b", pages["python.md"], re.M) for name in {*epivane.__all__} - {"Fit"})
+    assert "### Fit objects" in pages["python.md"] and "|  |" not in pages["python.md"]
+    assert all(f"### epivane {name}\n" in pages["commands.md"] for name in LEAVES)
+    assert all(f"`{name}(" in pages["distributions.md"] for name in DISTRIBUTIONS)
+
+
+def test_the_help_groups_every_command_on_one_screen(capsys):
+    assert run(["--help"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) <= 24 and max(map(len, lines)) <= 80
+    assert sorted(x for task in guide()["tasks"].values() for x in task["commands"].split(", ")) == sorted(COMMANDS)
+
+
+@pytest.mark.parametrize("name", LEAVES)
+def test_a_commands_help_leads_with_an_example_that_it_takes(name, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my-folder").mkdir()
+    assert run([*name.split(), "--help"]) == 0
+    examples = list(takewhile(bool, capsys.readouterr().out.partition("For example:\n")[2].splitlines()))
+    command = COMMANDS[name] if name in COMMANDS else COMMANDS["hub"].commands[name.split()[1]]
+    assert examples and all(line.startswith(f"  epivane {name} ") for line in examples)
+    for line in examples:
+        command.make_context(name, shlex.split(line)[1 + len(name.split()) :], click.Context(app))
 
 
 def codes_in_source():
@@ -67,9 +95,32 @@ def codes_in_source():
                 yield from (x.value for x in ast.walk(code) if isinstance(x, ast.Constant) and x.value)
 
 
-def test_the_manual_lists_every_warning_and_no_other():
-    cells = " ".join(re.findall(r"^\| (.*?) \|", PAGES["docs/warnings.md"], re.M))
-    listed = re.findall(r"`(.*?)`", cells)
-    assert sorted(listed) == sorted(set(codes_in_source()))
-    assert [warning_code(warning(code, "Text.")) for code in listed] == listed
-    assert re.findall(r"\*\*`(.*?)`", cells) == [code for code in listed if undermines(warning(code, "Text."))]
+def error_classes(base=epivane.EpivaneError):
+    return [base, *(cls for kind in base.__subclasses__() for cls in error_classes(kind))]
+
+
+def test_every_code_is_explained_and_no_other():
+    import epivane.batch.store  # noqa: F401  the one error with a code that errors.py doesn't hold
+
+    by_kind = {kind: {x.code for x in explanations().values() if x.kind == kind} for kind in ("warning", "error")}
+    assert by_kind == {"warning": set(codes_in_source()), "error": {cls.code for cls in error_classes()}}
+    assert all(warning_code(warning(code, "Text.")) == code for code in by_kind["warning"])
+
+
+@pytest.mark.parametrize(
+    ("words", "code"),
+    [
+        ("data long.csv", "several-rows"),
+        ("rt long.csv --generation Gamma(mean=4,sd=2)", "several-rows"),
+        ("fit weekly.epi daily.csv --by cases --column admissions=absent", "unknown-column"),
+        ("check daily.csv", "model-syntax"),
+        ("summary daily.csv", "unreadable-result"),
+        ("explain stray-dates", "bad-request"),
+    ],
+)
+def test_an_error_ends_with_the_command_that_explains_it(words, code, monkeypatch, capsys):
+    monkeypatch.chdir(DOCS / "samples")
+    assert run(words.split()) == 2
+    assert capsys.readouterr().err.endswith(f"epivane explain {code}\n")
+    assert run(["explain", f"[{code}]"]) == 0
+    assert explanations()[code].cause[:30] in capsys.readouterr().out

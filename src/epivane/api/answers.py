@@ -30,6 +30,7 @@ class Fit(Summarised):
 
     @property
     def converged(self) -> bool:
+        """Whether the computation can be trusted."""
         return self._posterior.result.converged
 
     @property

@@ -43,6 +43,7 @@ class Answer(Mapping[str, Any]):
         return self._document
 
     def to_dict(self) -> dict[str, Any]:
+        """A copy of the document, as `--json` prints it."""
         return copy.deepcopy(self._whole_document())
 
     def to_frames(self) -> dict[str, Any]:
@@ -53,7 +54,7 @@ class Answer(Mapping[str, Any]):
         return frames_of(self._blocks, Titles.read(self._document))
 
     def to_frame(self) -> Any:
-        """The first of those."""
+        """The first table that is printed."""
         if not (frames := self.to_frames()):
             raise EpivaneError("This answer has no table.")
         return next(iter(frames.values()))
@@ -75,6 +76,8 @@ class Answer(Mapping[str, Any]):
 
 
 class Drawable(Guarded):
+    """A result that can be plotted."""
+
     _kinds: ClassVar[tuple[str, ...]]
 
     def _chart(self, request: PlotRequest) -> Chart:

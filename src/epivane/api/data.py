@@ -34,6 +34,7 @@ class Data(Guarded):
 
     @property
     def warnings(self) -> list[str]:
+        """What was probably not meant, each with its code."""
         texts = (text for series in self.series.values() for text in series.warnings)
         return unaccepted(dict.fromkeys(texts), self._accepted)
 
@@ -53,6 +54,7 @@ class Data(Guarded):
         return pd.DataFrame(rows, columns=header)
 
     def to_csv(self) -> str:
+        """The table, as `epivane data` prints it."""
         from epivane.readers.csv_output import rows_text
 
         return rows_text(self._table())

@@ -37,6 +37,7 @@ class Report(Guarded):
     html: str
 
     def save(self, path: File) -> None:
+        """Write the page, whose text is `html`."""
         self._guard(path)
         write_bytes(path, self.html.encode(errors="replace"))
 

@@ -12,7 +12,7 @@ from epivane.batch.places import fit_places
 from epivane.batch.rounds import RoundCalendar, release_for
 from epivane.batch.runner import Runner
 from epivane.batch.status import BatchStatus, verdict_warnings
-from epivane.batch.tasks import TaskOutcome
+from epivane.batch.tasks import TaskOutcome, failure
 from epivane.errors import DataError, EpivaneError, listed
 from epivane.readers.series import Series
 
@@ -49,7 +49,7 @@ class Members:
             try:
                 places[place] = result = forecast(place)
             except EpivaneError as error:
-                self.status.add(TaskOutcome(place, error=str(error)))
+                self.status.add(failure(error, place))
                 continue
             problems = () if result["converged"] else ("its own summary says why",)
             self.status.add(TaskOutcome(place, problems=problems, warnings=tuple(result["warnings"])))

@@ -14,7 +14,7 @@ from epivane.batch.job_source import JobSource
 from epivane.batch.options import PLACES_INDEX
 from epivane.batch.runner import Runner, Task, TaskOutcome
 from epivane.batch.status import BatchStatus
-from epivane.batch.tasks import Reader
+from epivane.batch.tasks import Reader, failure
 from epivane.errors import EpivaneError, listed, warning
 from epivane.files import replacing, set_aside, write_text
 
@@ -33,7 +33,7 @@ def fit_places(
                 try:
                     job = job_source.job(model, place, job_source.known(place, day, window), day, window)
                 except EpivaneError as error:
-                    yield TaskOutcome(name, error=str(error))
+                    yield failure(error, name)
                 else:
                     yield Task(name, job, read, (place, model), place)
 

@@ -16,11 +16,13 @@ class BatchStatus:
     reused: int = 0
     failed: dict[str, str] = field(default_factory=dict)
     unconverged: dict[str, str] = field(default_factory=dict)
+    _error_codes: dict[str, str] = field(default_factory=dict)
     _warnings: dict[str, list[str]] = field(default_factory=dict)
 
     def add(self, outcome: TaskOutcome) -> None:
         if outcome.error:
             self.failed[outcome.name] = outcome.error
+            self._error_codes[outcome.name] = outcome.error_code
             return
         self.made, self.reused = self.made + (not outcome.reused), self.reused + outcome.reused
         if outcome.problems:
@@ -33,7 +35,9 @@ class BatchStatus:
         if self.failed and not self.made + self.reused:
             name = min(self.failed)
             lead = f"None of the {len(self.failed):,} {what} could be made. " if len(self.failed) > 1 else ""
-            raise EpivaneError(f"{lead}{name}: {self.failed[name]}")
+            raise EpivaneError(f"{lead}{name}: {self.failed[name]}").with_code(
+                self._error_codes.get(name, EpivaneError.code)
+            )
 
     def document(self, caveat: str, warnings: list[str]) -> dict[str, Any]:
         """The JSON keys that all batch commands share. They don't depend on the order in which the fits finished."""

@@ -32,6 +32,7 @@ class TaskOutcome:
     warnings: tuple[str, ...] = ()
     reused: bool = False
     path: Path | None = None  # of the saved fit
+    error_code: str = EpivaneError.code
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,7 @@ def try_making(job: Job, work: Work, cores: int = 1, progress: Progress | None =
     try:
         return work.make(job, cores, progress)
     except Exception as error:
-        return TaskOutcome(error=_error_message(error))
+        return failure(error)
 
 
 def outcome_of(made: Any, work: Work) -> TaskOutcome:
@@ -123,7 +124,12 @@ def outcome_of(made: Any, work: Work) -> TaskOutcome:
         with threadpool_limits(1):
             return work.outcome(made)
     except Exception as error:
-        return TaskOutcome(error=_error_message(error))
+        return failure(error)
+
+
+def failure(error: Exception, name: str = "", tag: Any = None) -> TaskOutcome:
+    code = error.code if isinstance(error, EpivaneError) else EpivaneError.code
+    return TaskOutcome(name, tag, error=_error_message(error), error_code=code)
 
 
 def _error_message(error: Exception) -> str:

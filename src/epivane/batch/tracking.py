@@ -13,6 +13,7 @@ from epivane.batch.refit_dates import parse_day, refit_days
 from epivane.batch.rounds import default_first_day, row_ends
 from epivane.batch.runner import Runner, Task, TaskOutcome
 from epivane.batch.status import BatchStatus
+from epivane.batch.tasks import failure
 from epivane.diagnostics.cautions import doubts
 from epivane.diagnostics.derived import peak_days
 from epivane.diagnostics.estimates import by_date, elements, indexed, json_float
@@ -122,7 +123,7 @@ class Tracking:
             series = self.job_source.known(place, day, self.window)
             job = self.job_source.job(self._model, place, series, day, self.window)
         except EpivaneError as error:
-            return TaskOutcome(name, (place, day), error=str(error))
+            return failure(error, name, (place, day))
         if previous := self._latest_refit.get(place):
             # A moved window starts on another day, so the earlier draws are no guide to its initial state.
             job = with_overrides(job, previous.priors) if self.window else replace(job, guess=previous.guess)

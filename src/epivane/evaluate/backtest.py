@@ -13,6 +13,7 @@ from epivane.batch.job_source import JobSource, json_day
 from epivane.batch.rounds import RoundCalendar
 from epivane.batch.runner import Runner, Task, TaskOutcome
 from epivane.batch.status import BatchStatus
+from epivane.batch.tasks import failure
 from epivane.errors import DataError, EpivaneError, listed, warning
 from epivane.evaluate.baseline import as_reported, baseline_forecast
 from epivane.evaluate.ensemble_weights import BacktestEnsemble
@@ -106,7 +107,7 @@ class Backtest:
                 unit.known = unit.known or job_source.known(unit.place, unit.day, plan.window)
                 job = job_source.job(model, unit.place, unit.known, unit.day, plan.window)
             except EpivaneError as error:
-                yield TaskOutcome(name, (unit, model), error=str(error))
+                yield failure(error, name, (unit, model))
             else:
                 yield Task(name, job, self._reader(unit), (unit, model), unit.place)
 

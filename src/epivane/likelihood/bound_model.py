@@ -49,6 +49,7 @@ class BoundModel:
         return self.constrain(self._spaces[True].from_prior(count, np.random.default_rng(seed)))
 
     def constrain(self, coordinates: Any) -> np.ndarray:
+        """The values that these coordinates stand for."""
         rows, shape = self._rows(coordinates, True)
         return self._values(rows, True).reshape(*shape, len(self.names))
 
@@ -58,6 +59,7 @@ class BoundModel:
         return self._coordinates(rows, True).reshape(*shape, self.size)
 
     def log_prior(self, values: Any, unconstrained: bool = False) -> Any:
+        """The log of the priors' density."""
         points, shape = self._points(values, unconstrained)
         return self._spaces[unconstrained].restore(points)[1].reshape(shape)[()]
 

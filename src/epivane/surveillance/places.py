@@ -11,7 +11,7 @@ from epivane.batch.job_source import EVERYWHERE, JobSource
 from epivane.batch.options import RunnerOptions
 from epivane.batch.runner import Runner
 from epivane.batch.status import BatchStatus
-from epivane.batch.tasks import Calculation, Task, TaskOutcome
+from epivane.batch.tasks import Calculation, Task, TaskOutcome, failure
 from epivane.diagnostics.checks.collect import likely_mistakes
 from epivane.diagnostics.findings.collect import misfit_findings
 from epivane.diagnostics.summary import PATH_DRAWS, fit_warnings, verdict
@@ -68,12 +68,12 @@ class Places:
                 try:
                     yield Task(place or "The fit", self.job(place), tag=place, place=place, calculation=calculation)
                 except EpivaneError as error:
-                    yield TaskOutcome(place, error=str(error))
+                    yield failure(error, place)
 
         status, found = BatchStatus(), {}
         for outcome in runner.run(tasks(), len(self.source.places)):
             if outcome.error and self.source.by is None:
-                raise EpivaneError(outcome.error)
+                raise EpivaneError(outcome.error).with_code(outcome.error_code)
             if not outcome.error:
                 found[outcome.tag] = value = outcome.value
                 outcome = replace(outcome, problems=tuple(value["problems"]), warnings=tuple(value["warnings"]))

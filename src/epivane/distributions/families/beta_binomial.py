@@ -1,4 +1,4 @@
-"""The beta-binomial distribution: a binomial whose probability is drawn from Beta with mean p."""
+"""A binomial whose probability is drawn from a Beta with a = p * concentration and b = (1 - p) * concentration."""
 
 import math
 from collections.abc import Sequence

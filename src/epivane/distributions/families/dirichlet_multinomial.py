@@ -1,4 +1,4 @@
-"""The Dirichlet-multinomial distribution: a multinomial whose shares are drawn from a Dirichlet with mean p."""
+"""A multinomial whose shares are drawn, for each row, from a Dirichlet with the weights p * concentration."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The log-uniform distribution, which gives each order of magnitude between its ends the same weight."""
+"""Each order of magnitude between the ends has the same weight. The ends are values, and not logarithms."""
 
 import math
 

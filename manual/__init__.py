@@ -1,0 +1,1 @@
+"""What makes the manual: its reference pages, the output in its tutorials, and its site."""
