@@ -35,7 +35,7 @@ def _converted(page: str, sources: Path) -> str:
     text = _LINK.sub(relinked, (ROOT / page).read_text("utf-8"))
     # Mathematics is written as GitHub takes it. As MathML, it needs no script.
     text = re.sub(r"^```math\n(.*?)^```", lambda x: convert(x[1], display="block"), text, flags=re.M | re.S)
-    return re.sub(r"\$`([^`]+)`\$", lambda x: convert(x[1]), text)
+    return re.sub(r"\$`([^`]+)`\$", lambda x: f"<span>{convert(x[1])}</span>", text)
 
 
 def build(folder: Path) -> Path:
