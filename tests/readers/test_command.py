@@ -102,7 +102,7 @@ def test_help_and_plain_csv_import_nothing_heavy(write):
 
 def test_version_and_help(cli):
     assert cli("--version").out == f"epivane {__version__}\n"
-    assert "Choosing the data:\n  --column STREAM=COLUMN" in cli("data", "--help").out
+    assert "Common flags:\n  --column STREAM=COLUMN" in cli("data", "--help").out
 
 
 def test_plot(cli, write, tmp_path):

@@ -22,7 +22,8 @@ class Session:
     state: State
     quick: Worker = field(default_factory=Worker)  # for what follows typing, and for looking at results
     slow: Worker = field(default_factory=Worker)  # for fits and forecasts
-    running: str = ""  # the long task, in words
+    task: Callable[..., Any] | None = None  # the long task that is running
+    running: str = ""  # and that in words
     outcomes: dict[Callable[..., Any], Outcome] = field(default_factory=dict)  # the latest of each task
 
     def require_idle(self) -> None:
@@ -32,14 +33,14 @@ class Session:
     async def run(self, label: str, task: Callable[..., Any], *arguments: Any) -> Outcome:
         """Run a long task. It goes on if its page is left or reloaded."""
         self.require_idle()
-        self.running = label
+        self.task, self.running = task, label
         self.outcomes.pop(task, None)
         try:
             outcome = Outcome(arguments, await self.slow.call(task, *arguments))
         except EpivaneError as error:
             outcome = Outcome(arguments, error=str(error), is_cancelled=isinstance(error, Cancelled))
         finally:
-            self.running = ""
+            self.task, self.running = None, ""
         self.outcomes[task] = outcome
         return outcome
 

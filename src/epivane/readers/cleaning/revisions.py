@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epivane.errors import ReportDateError
+from epivane.errors import DataError, ReportDateError
 from epivane.readers.cleaning.cells import with_note
 from epivane.readers.cleaning.report_dates import MAX_STEPS, ReportDates, aligned
 from epivane.readers.parsing.text import plural
@@ -56,7 +56,7 @@ def _earlier(
     for day in dates.days[(dates.days < dates.now) & (dates.days >= dates.now - _RELEASES * step)].tolist():
         try:
             known = release(day)
-        except ReportDateError as error:
+        except DataError as error:
             errors.append(str(error))
             continue
         back, misfit = divmod(_newest(series) - _newest(known), step)

@@ -68,7 +68,7 @@ class DataScreen:
                 data_chooser(session, self.show)
                 self.options.chips()
                 advice = "If the series is not what you meant, say how to read the file: which column, rows or dates."
-                self.options.panel(DATA_FLAGS, "Add an option", advice)
+                self.options.form(DATA_FLAGS, "Add an option", advice)
             self.result = box()
         ui.timer(0, self.show, once=True)
 

@@ -104,7 +104,7 @@ class DecideScreen:
 
     async def show(self, outcome: Outcome | None) -> None:
         with self.result.clear():
-            if self.session.slow.task is deciding.answers:
+            if self.session.task is deciding.answers:
                 parts.waiting("Running the baseline and each scenario, for every draw of the fit")
             elif outcome is None or outcome.arguments != (self.file, self.asked()) or outcome.is_cancelled:
                 notice("Add any questions and scenarios, then press 'Work out the answers'.", "good")

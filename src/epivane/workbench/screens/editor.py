@@ -12,7 +12,7 @@ from epivane.errors import EpivaneError
 from epivane.language.functions import BUILT_IN, FUNCTIONS
 from epivane.language.grammar import KEYWORDS
 from epivane.language.signatures import DISTRIBUTIONS, usage
-from epivane.workbench.model_file import ModelFile
+from epivane.workbench.model_file import ModelFile, model_text
 from epivane.workbench.screens.frame import static_text
 from epivane.workbench.screens.parts import attempting, box, button, hint, notice, notifying, tag
 
@@ -77,7 +77,7 @@ class Editor:
                 words = "Your edits are kept, but are not in the file. Choose which version to go on with."
                 with notice(words, "bad", f"{self.file.name} was also changed on disk"):
                     with ui.expansion("The version on disk").props("dense"), attempting():
-                        tag("pre", self.file.on_disk() or "The file is gone.")
+                        tag("pre", model_text(self.file.name))
                     with box("line"):
                         button("Keep mine, and set the other aside", self._keep_mine)
                         button("Drop my edits", self._take_theirs)

@@ -66,7 +66,7 @@ class FitScreen:
                 self.options.chips()
                 with ui.expansion("Settings").props("dense"), box("stack"):
                     offered = {name: flag for name, flag in FIT_FLAGS.items() if name not in DATA_FLAGS}
-                    self.options.panel(offered, "Add a setting", "A fit should converge with none of these.")
+                    self.options.form(offered, "Add a setting", "A fit should converge with none of these.")
                 self.fits = box("stack")
             self.result = box()
         parts.following(session, fitting.fit, self.show)
@@ -103,7 +103,7 @@ class FitScreen:
     async def show(self, outcome: Outcome | None) -> None:
         self.show_side()
         self.turn += 1
-        if self.session.slow.task is fitting.fit:
+        if self.session.task is fitting.fit:
             with self.result.clear():
                 parts.waiting("Fitting. You can use the other screens meanwhile, or cancel at the top of the page.")
         elif outcome and outcome.is_cancelled:

@@ -42,7 +42,7 @@ class GrowthScreen:
                 with box("line"):
                     button("Estimate Rt", partial(self.estimate, "rt"), main=True)
                     button("Nowcast late reports", partial(self.estimate, "nowcast"))
-                self.options.panel(DATA_FLAGS, "Add an option", "The Data screen shows how the file is read.")
+                self.options.form(DATA_FLAGS, "Add an option", "The Data screen shows how the file is read.")
             self.result = box()
         ui.timer(0, self.options.read_columns, once=True)
         parts.following(session, growth, self.show)
@@ -90,7 +90,7 @@ class GrowthScreen:
 
     async def show(self, outcome: Outcome | None) -> None:
         with self.result.clear():
-            if self.session.slow.task is growth:
+            if self.session.task is growth:
                 parts.waiting("Fitting. This takes from a few seconds to a minute.")
             elif outcome is None or not self.is_current(outcome):
                 notice("Choose a file of cases, give the generation time, and press 'Estimate Rt'.", "good")

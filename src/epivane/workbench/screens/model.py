@@ -29,7 +29,7 @@ class ModelScreen:
         self.session, self.state = session, session.state
         self.options = Options(session, self.edited)
         self.needs: set[str] = set()  # of view, curve and checks
-        self.is_working = self.is_valid = False
+        self.is_open = self.is_working = self.is_valid = False
         with box("line bar"):
             tag("h1", "Model")
             models = list(dict.fromkeys([*folder.files(folder.MODELS), *filter(None, [self.state.model])]))
@@ -45,7 +45,7 @@ class ModelScreen:
             self.build(ModelFile(self.state.model, self.state))
 
     def build(self, file: ModelFile) -> None:
-        self.file = file
+        self.file, self.is_open = file, True
         with box("halves bench"):
             with box():
                 self.editor = Editor(file, self.edited)
@@ -67,7 +67,7 @@ class ModelScreen:
             self.open(await self.session.quick.call(starting.new_model, template))
 
     async def data_changed(self) -> None:
-        if not hasattr(self, "file"):
+        if not self.is_open:
             return
         self.options.show_chips()
         with self.next.clear(), box("line"):

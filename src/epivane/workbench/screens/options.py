@@ -59,7 +59,7 @@ class Options:
                     chip = ui.chip(label, removable=True, color="blue-1").props("square")
                     chip.on("remove", partial(self._remove, name, value)).props["remove-aria-label"] = f"Remove {label}"
 
-    def form(self, offered: Mapping[str, Flag], label: str) -> None:
+    def form(self, offered: Mapping[str, Flag], label: str, advice: str) -> None:
         def choose(name: str) -> None:
             if (flag := offered.get(name)) is None:
                 return
@@ -69,6 +69,7 @@ class Options:
                     select("Or choose", values, None, value.set_value, with_input=True)
             add.visible = True
 
+        hint(advice)
         words = {name: f"{flag_of(name)}: {flag.description()}" for name, flag in offered.items()}
         name = select(label, words, None, choose, with_input=True)
         with box("line"):
@@ -100,7 +101,3 @@ class Options:
             return value and self._add(lambda: choice.keywords | keyword(name, value))
 
         select(choice.label, dict(choice.options), None, chosen, with_input=True).classes("bg-white grow")
-
-    def panel(self, offered: Mapping[str, Flag], label: str, advice: str) -> None:
-        hint(advice)
-        self.form(offered, label)
