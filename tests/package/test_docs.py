@@ -121,6 +121,6 @@ def test_every_code_is_explained_and_no_other():
 def test_an_error_ends_with_the_command_that_explains_it(words, code, monkeypatch, capsys):
     monkeypatch.chdir(DOCS / "samples")
     assert run(words.split()) == 2
-    assert capsys.readouterr().err.endswith(f"epivane explain {code}\n")
+    assert capsys.readouterr().err.endswith(f"epivane explain {code})\n")
     assert run(["explain", f"[{code}]"]) == 0
     assert explanations()[code].cause[:30] in capsys.readouterr().out

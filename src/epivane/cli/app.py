@@ -74,7 +74,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
         error.show(message := io.StringIO())
         return _fail(message.getvalue().rstrip(), _BAD_INPUT)
     except EpivaneError as error:
-        return _fail(f"{error}\nMore: epivane explain {error.code}", _BAD_INPUT)
+        gap = "\n" if "\n" in str(error) else " "  # a message of one line stays one line, as logs expect
+        return _fail(f"{error}{gap}(More: epivane explain {error.code})", _BAD_INPUT)
     except OSError as error:
         if error.errno not in _WRITE_FAILURES:
             raise
