@@ -11,7 +11,6 @@ demo: $(READY)
 	$(BIN)/epivane example school-flu --folder build/demo --report
 
 app: $(READY)
-	mkdir -p $(FOLDER)
 	$(BIN)/epivane app $(FOLDER)
 
 test: lint

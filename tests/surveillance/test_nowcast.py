@@ -131,3 +131,10 @@ def test_the_dip_at_easter_is_not_taken_for_late_reports(shared):
     answer = epivane.nowcast(counts.drop(columns="age_group"), now="2022-04-25", max_delay=40, **columns)
     later = counts["count"][counts.reference_date.between("2022-04-19", "2022-04-25")].sum()
     assert answer["latest"]["total"]["lower"] < later < answer["latest"]["total"]["upper"]
+
+
+@pytest.mark.slow
+def test_very_smooth_counts_are_not_said_to_follow_the_weekday():
+    file = Path(__file__).parents[2] / "docs" / "samples" / "reports.csv"
+    answer = epivane.nowcast(file, date="onset", report_date="reported", max_delay=4)
+    assert [finding["check"] for finding in answer["findings"]] == ["too_wide"]

@@ -17,6 +17,7 @@ import epivane
 from bench.browser import workbench
 from epivane.cli.app import run
 from epivane.output.text.blocks import interval
+from manual.pages import DOCS
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=60_000)
@@ -107,14 +108,14 @@ def test_from_an_example_to_a_decision(opened, tmp_path, monkeypatch, capsys):
         tab.keys.press("Enter")
         tab.sees("1.73")
         tab.press("Apply this, and fit again")
-        tab.sees("school-flu/school-flu-2.nc")
+        expect(page.get_by_role("heading", name="school-flu/school-flu-2.nc")).to_be_visible()
         text = (tmp_path / "school-flu/school-flu.epi").read_text()
         assert "drift ~ RandomWalk" in text and text.count("infection:") == 1
         tab.choose("Compare with", "school-flu/school-flu.nc")
         tab.sees("elpd")
         expect(page.locator("img.plot")).to_be_visible()
         tab.choose(re.compile("^Fit$"), "school-flu/school-flu.nc")
-        tab.sees("--out school-flu/school-flu.nc")
+        tab.sees("epivane refit school-flu/school-flu.nc")  # since the model's file has changed
 
         tab.press("Next: decide")
         tab.press("Add a question")
@@ -127,7 +128,8 @@ def test_from_an_example_to_a_decision(opened, tmp_path, monkeypatch, capsys):
         page.wait_for_timeout(200)
         tab.press("Work out the answers")
         tab.sees("Averted: new infections")
-        shown, commands = page.locator("table").first.inner_text(), page.locator("pre").inner_text().splitlines()
+        tab.sees("Read these answers with caution")
+        shown, command = page.locator("table").first.inner_text(), page.locator("pre").inner_text()
         for name, file in (("One-page brief", "brief.html"), ("Workbook", "workbook.xlsx"), ("Job file", "toml")):
             with page.expect_download() as download:
                 tab.press(name)
@@ -135,7 +137,7 @@ def test_from_an_example_to_a_decision(opened, tmp_path, monkeypatch, capsys):
         page.get_by_label("Days ahead").fill("9")
         tab.sees("then press 'Work out the answers'")  # an answer never stands beside other questions
 
-    assert run([*shlex.split(commands[1])[1:], "--json"]) == 0
+    assert run([*shlex.split(command)[1:], "--json"]) == 0
     median = interval(json.loads(capsys.readouterr().out)["answers"][0])[0]
     assert HOSTILE in shown and median in shown
     assert {"parameters", "Answers"} <= set(openpyxl.load_workbook("school-flu/school-flu-workbook.xlsx").sheetnames)
@@ -177,7 +179,23 @@ def test_from_an_awkward_file_to_rt(opened, tmp_path):
         assert float(tab.page.locator(".cards .value").nth(1).inner_text()) == pytest.approx(1.35, abs=0.1)
         with tab.page.expect_download():
             tab.press("Save the report")
-    assert {path.name for path in tmp_path.glob("[!.]*")} == {"noise.csv", "dates.csv", "cases.csv", "cases-rt.html"}
+
+        tab.upload("late.csv", (DOCS / "samples" / "reports.csv").read_bytes())
+        tab.sees("Choose a file of cases")
+        tab.press("Nowcast late reports")
+        tab.choose("Choose the column for --report-date", "reported")
+        tab.sees("Fill it in")
+        tab.page.get_by_label("Longest reporting delay").fill("4")
+        tab.sees("Choose a file of cases")
+        tab.press("Nowcast late reports")
+        tab.sees("462 had been reported")
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {
+        "late.csv",
+        "noise.csv",
+        "dates.csv",
+        "cases.csv",
+        "cases-rt.html",
+    }
 
 
 def test_edits_outlast_errors_restarts_and_changes_on_disk(opened, tmp_path):

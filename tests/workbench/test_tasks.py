@@ -13,7 +13,7 @@ from epivane.templates.catalogue import templates
 from epivane.workbench.flags import choices_in, keywords_of, merged, words_of
 from epivane.workbench.model_file import ModelFile
 from epivane.workbench.state import STATE_FILE, Inputs, State
-from epivane.workbench.tasks import previewing, starting
+from epivane.workbench.tasks import deciding, fitting, previewing, starting
 
 
 @pytest.fixture(autouse=True)
@@ -44,6 +44,18 @@ def test_every_example_and_template_opens_with_data_a_curve_and_sliders(name):
     view = previewing.model_view(Path(inputs.model).read_text(), inputs, None, {})
     assert view.scales and len(view.curve) == len(view.bands["dates"]) == len(view.bands["data"])
     assert any(view.curve) and any(view.bands["data"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rate", "begins"), [("beta * S", "beta = beta *"), ("(beta + 0) * S", "infection: ")])
+def test_the_suggested_scenario_lowers_infections_by_a_quarter(rate, begins):
+    inputs = starting.open_example("school-flu", False)
+    Path(inputs.model).write_text(Path(inputs.model).read_text().replace("beta * S", rate))
+    scenario = deciding.suggestions(file := fitting.fit(inputs)).scenario
+    averted = epivane.forecast(file, days=1, scenario={"lower": scenario})["scenarios"]["lower"]["differences"]
+    baseline = epivane.forecast(file, days=1)["totals"]["infection"]["median"]
+    assert scenario.startswith(begins)
+    assert averted["totals"]["infection"]["median"] / baseline == pytest.approx(-0.25, abs=0.02)
 
 
 @pytest.mark.parametrize(

@@ -73,8 +73,11 @@ class Runner:
                 yield task
                 continue
 
-            def show(activity: str, _: float | None, name: str = task.name) -> None:
-                self._show(f"{name}: {activity}", queue.finished, total)
+            def show(activity: str, done: float | None, name: str = task.name) -> None:
+                if total == 1 and self.progress is not None:
+                    self.progress(activity, done)
+                else:
+                    self._show(f"{name}: {activity}", queue.finished, total)
 
             path = _path(store, task)
             yield _labelled(task, run_task(task.job, task.work, path, cores, show), path)

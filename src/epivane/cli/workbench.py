@@ -13,9 +13,9 @@ from epivane.errors import EpivaneError
 @click.command(cls=Command)
 @click.argument(
     "folder",
-    type=click.Path(exists=True, file_okay=False, writable=True, path_type=Path),
+    type=Path,
     default=".",
-    help="Default: this one.",
+    help="It is made if it is not there. Default: this one.",
 )
 @click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="Default: any that is free.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")

@@ -9,8 +9,13 @@ from epivane.workbench.folder import inside
 from epivane.workbench.state import State
 
 
+def with_plain_lines(text: str) -> str:
+    """With the line ends that the editor uses."""
+    return re.sub(r"\r\n?", "\n", text)
+
+
 def model_text(name: str) -> str:
-    return re.sub(r"\r\n?", "\n", read_text(inside(name)))
+    return with_plain_lines(read_text(inside(name)))
 
 
 class ModelFile:

@@ -13,10 +13,11 @@ from fastapi import FastAPI
 from nicegui import app, ui
 
 from epivane.errors import EpivaneError
+from epivane.files import require_writable
 from epivane.workbench.guard import Guard
 from epivane.workbench.screens import data, decide, fit, frame, growth, model, start
 from epivane.workbench.session import Session
-from epivane.workbench.state import State
+from epivane.workbench.state import STATE_FILE, State
 
 _LOOPBACK = "127.0.0.1"
 _SCREENS = {
@@ -33,6 +34,11 @@ _ICON = """<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">
 
 def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
     """Runs until it is interrupted. `announce` is given the address, once that answers."""
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise EpivaneError(f"Can't use the folder {folder}: {error.strerror}. Choose another.") from None
+    require_writable(folder / STATE_FILE)
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:

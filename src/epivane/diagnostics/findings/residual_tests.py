@@ -15,6 +15,8 @@ from epivane.native.special import betainc, gammainc, ndtr, ndtri
 _NOMINAL = 0.05  # the share of cells outside their 95% intervals
 _MIN_AUTOCOVARIANCE = 0.2  # runs that are small beside the model's noise don't make it overconfident
 _MIN_WEEKDAY_ROWS = 14  # each weekday must be seen about twice
+# Times what the model's own noise would put down to weekdays. Less is only a draw's error, seen in very smooth data.
+_MIN_WEEKDAY_EXCESS = 2
 _MAX_SQUARE = 25  # caps a residual at five standard deviations, so that one outlier is not taken for overdispersion
 _TAILS = (1, 2, 3, 5, 7, 10)  # how many last rows may be incomplete
 
@@ -95,7 +97,8 @@ def weekday(scores: np.ndarray, days: np.ndarray, signal_to_noise: np.ndarray) -
         effect_df, residual_df = rank - used, len(days) - rank
         if effect_df > 0 and residual_df > 2:
             p_value = betainc(residual_df / 2, effect_df / 2, np.minimum(after / before, 1))  # of the F test
-            patterns.append(_median_over_draws(2 * p_value, 1 - after / before))
+            is_large = before - after > _MIN_WEEKDAY_EXCESS * effect_df
+            patterns.append(_median_over_draws(np.where(is_large, 2 * p_value, 1.0), 1 - after / before))
     return min(patterns, default=Pattern())
 
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from epivane.fitting.fit import Posterior
 from epivane.language.fixed_values import fixed_values
+from epivane.language.statements import Prior
 from epivane.output.html.decision import ASSUMED, Decision
 from epivane.output.html.fit import ReportOptions, model_title
 from epivane.output.html.headlines import doubt_headline, trend
@@ -17,7 +18,7 @@ from epivane.output.html.page import Cards, Columns, Notice, Page, Part, Points,
 from epivane.output.html.reliability import not_converged_notice, reliability_notice
 from epivane.output.plots.plot_data import fit_plot_data
 from epivane.output.text.answers import main_outcomes, outcome_words, percent, runs_of, unit_words
-from epivane.output.text.blocks import Document, Lines, Table
+from epivane.output.text.blocks import Document, Lines, Table, one_cell
 from epivane.output.text.changes import change_sentences
 from epivane.output.text.phrases import answer_words, chance_words, day_words, rounded, shortened
 from epivane.readers.series import day_text
@@ -56,7 +57,7 @@ def brief_page(posterior: Posterior, summary: Document, options: ReportOptions) 
             *_answers(decision),
             chart,
             *_scenarios(decision),
-            _columns(decision, changes),
+            _columns(decision, changes, summary),
             notice,
         ]
     else:
@@ -183,7 +184,7 @@ def _fewer(averted: Document, people: bool, share: str = "") -> str:
     return f"{amount(median, True)}{share}\n({amount(low, lower < 0 < upper)} to {amount(high, lower < 0 < upper)})"
 
 
-def _columns(decision: Decision, changes: Document | None) -> Columns:
+def _columns(decision: Decision, changes: Document | None, summary: Document) -> Columns:
     runs = decision.runs
     by_model = [fixed_values(run.problem.model, runs.titles, runs.queries.asked_names) for run in runs.scenarios]
     first = {value.description for value in by_model[0]}
@@ -195,9 +196,15 @@ def _columns(decision: Decision, changes: Document | None) -> Columns:
     }
     fixed = [f"{words}: {min(values)}" for words, values in added.items() if len(values) == 1]
     fixed += [f"{value.description}: {value.value}" for value in by_model[0]]
+    from_priors = {name for x in summary["findings"] if x["kind"] == "prior_driven" for name in x["names"]}
+    unlearned = [
+        f"{runs.titles.words(name)}: {one_cell(rounded(estimate))} {runs.titles.unit(name)}".strip()
+        for name, estimate in summary["parameters"].items()
+        if name in from_priors and isinstance(runs.problem.model.declared.get(name.partition("[")[0]), Prior)
+    ]
     assumed = bullets(
-        _cut(fixed, _MAX_POINTS + 2, 3 * _NAME // 2) or ["The model fixes no value."],
-        "Fixed assumptions",
+        _cut([*unlearned, *fixed], _MAX_POINTS + 2, 3 * _NAME // 2) or ["The model fixes no value."],
+        "Assumptions" if unlearned else "Fixed assumptions",
     )
     sentences = change_sentences(changes) if changes else ["There is no earlier run to compare with."]
     return Columns([bullets(_cut(sentences, _MAX_POINTS), "What changed since last time"), assumed])

@@ -10,7 +10,7 @@ from epivane.units import ADJECTIVE
 # When more than these shares of draws are still rising at the end of the search for a peak, its median or the upper
 # end of its 95% interval is only a lower bound.
 MEDIAN_RISING, UPPER_RISING = 0.5, 0.025
-_PEAK_HEADER = ("date", "95% interval", "height", "95% interval", "passed", "still rising")
+_PEAK_HEADER = ("date", "95% interval", "height", "95% interval", "passed", "none by then")
 _TRENDS = ("Rt", "growth_rate", "doubling_time")
 
 

@@ -28,10 +28,12 @@ from epivane.workbench.tasks.reading import as_understood
 
 
 def data_chooser(session: Session, on_change: Callable[[], Any], with_upload: bool = True) -> None:
+    """Choosing a file replaces the data. Where there is an upload, further files can be chosen to go with it."""
     state = session.state
 
     async def choose(files: list[str]) -> None:
-        state.choose_data(list(files))
+        state.choose_data(files)
+        show()
         await on_change()
 
     async def receive(event: events.UploadEventArguments) -> None:
@@ -39,14 +41,16 @@ def data_chooser(session: Session, on_change: Callable[[], Any], with_upload: bo
         with notifying():
             name = folder.store_upload(event.file.name, await event.file.read())
             if Path(name).suffix.lower() in folder.DATA:
-                was_chosen = chooser.value == [name]
-                chooser.set_options(options() + [name] * (name not in options()), value=[name])
-                await on_change() if was_chosen else None
+                await choose([name])
             else:
                 ui.notify(f"{name} is now in the folder. Open it from Start.")
 
-    def options() -> list[str]:
-        return list(dict.fromkeys([*folder.files(folder.DATA), *state.data]))
+    def show() -> None:
+        files, (first, *more) = list(dict.fromkeys([*folder.files(folder.DATA), *state.data])), state.data or [""]
+        with choosers.clear():
+            select("Data file" + f", with {len(more)} more" * bool(more), files, first or None, lambda x: choose([x]))
+            if with_upload and first and (others := [file for file in files if file != first]):
+                select("Further files, for other streams", others, more, lambda x: choose([first, *x]), multiple=True)
 
     if with_upload:
         upload = ui.upload(
@@ -56,7 +60,8 @@ def data_chooser(session: Session, on_change: Callable[[], Any], with_upload: bo
             max_file_size=MAX_UPLOAD_BYTES,
             auto_upload=True,
         ).props("flat color=blue-1 text-color=dark")
-    chooser = select("Data files in the folder", options(), state.data, choose, multiple=True).classes("grow")
+    choosers = box("stack grow")
+    show()
 
 
 class DataScreen:

@@ -121,11 +121,13 @@ class DecideScreen:
                 button(label, partial(self.save, what), main=what == "brief").enabled = not self.session.running
         for warning in answers.warnings:
             notice(warning)
+        if answers.cautions:
+            notice("\n".join(answers.cautions), title="Read these answers with caution. The Fit screen has remedies.")
         markup(answers.tables)
         for address in answers.pictures:
             parts.image(address, "The forecast under each scenario")
-        tag("h2", "The commands that give these figures")
-        tag("pre", "\n".join(answers.commands))
+        tag("h2", "The command that gives these figures")
+        tag("pre", answers.command)
 
     async def save(self, what: str) -> None:
         with self.form, notifying():  # the button itself is redrawn meanwhile

@@ -80,8 +80,9 @@ class FitScreen:
 
     def show_side(self) -> None:
         self.options.show_chips()
+        data = ", ".join(self.state.data)
         with self.inputs.clear():
-            hint(f"Model: {self.state.model or 'none yet'}. Data: {', '.join(self.state.data) or 'none yet'}.")
+            hint(f"The next fit's model: {self.state.model or 'none yet'}. Its data: {data or 'none yet'}.")
             button("Fit the model", self.fit, main=not self.state.fit).enabled = not self.session.running
         with self.fits.clear():
             fits = fit_chooser(self.session, self.choose)
@@ -134,6 +135,7 @@ class FitScreen:
             with box("line"):
                 tag("h2", file).classes("grow")
                 go("Next: decide", "/decide", main=view.summary["converged"])
+            hint(view.origin)
             self.verdict(view.summary)
             ranking, kinds = box(), SEVERAL_FIT_KINDS if self.others else FIT_KINDS
             self.kind = self.kind if self.kind in kinds else kinds[0]

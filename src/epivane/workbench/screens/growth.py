@@ -39,6 +39,8 @@ class GrowthScreen:
                         self.number(f"{title}: mean", f"{name} mean")
                         self.number(f"{title}: sd", f"{name} sd")
                     hint(meaning)
+                self.number("Longest reporting delay", "max_delay")
+                hint("In days, if the file has the date of each report too. Late reports are then allowed for.")
                 with box("line"):
                     button("Estimate Rt", partial(self.estimate, "rt"), main=True)
                     button("Nowcast late reports", partial(self.estimate, "nowcast"))
@@ -57,7 +59,9 @@ class GrowthScreen:
         field.props("dense outlined stack-label")
 
     def arguments(self, command: str) -> tuple[str, Inputs, Keywords]:
-        delays = {}
+        longest = self.state.growth.get("max_delay")
+        has_reports = {"report_date", "as_of"} & set(self.state.inputs.flags)
+        delays: Keywords = {"max_delay": round(longest)} if longest and has_reports else {}
         for name, (title, _) in _DELAYS.items() if command == "rt" else ():
             mean, sd = (self.state.growth.get(f"{name} {part}") for part in ("mean", "sd"))
             if name == "generation" or (mean, sd) != (None, None):
@@ -91,12 +95,16 @@ class GrowthScreen:
     async def show(self, outcome: Outcome | None) -> None:
         with self.result.clear():
             if self.session.task is growth:
-                parts.waiting("Fitting. This takes from a few seconds to a minute.")
+                parts.waiting(
+                    "Fitting. A few months take seconds, and years take minutes: the option --from cuts them."
+                )
             elif outcome is None or not self.is_current(outcome):
                 notice("Choose a file of cases, give the generation time, and press 'Estimate Rt'.", "good")
                 hint("A nowcast says how many cases are still to be reported. It needs the date of each report too.")
             elif outcome.error:
                 self.options.message(outcome.error, "bad", "That can't be estimated yet")
+                if "--max-delay" in outcome.error:
+                    hint("That is 'Longest reporting delay', on the left. Fill it in, and press the button again.")
             else:
                 with box("line"):
                     tag("h2", ", ".join(self.state.data)).classes("grow")

@@ -157,8 +157,10 @@ class ModelScreen:
             for warning in warnings:
                 self.options.message(by_line(warning), "caution")
             if not warnings:
-                step = "Fit it when the bands cover the data." if self.state.data else "Choose data, or make some up."
-                notice(f"The model has no errors. {step}", "good")
-            with ui.expansion("How the model and the data were read").props("dense"), ui.element("ul"):
+                step = "Check that its population, start and priors are yours, and that the bands cover the data."
+                notice(
+                    f"The model has no errors. {step if self.state.data else 'Choose data, or make some up.'}", "good"
+                )
+            with ui.element("ul").classes("hint"):
                 for note in notes:
                     tag("li", note)

@@ -1,7 +1,6 @@
 """Making, showing, comparing and mending fits."""
 
 import os
-import re
 import shlex
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,7 +18,7 @@ from epivane.output.html.page import Notice, parts_html
 from epivane.output.text.blocks import Lines, Table
 from epivane.workbench.flags import keywords_of, merged
 from epivane.workbench.folder import free_name, inside, is_inside, store
-from epivane.workbench.model_file import model_text
+from epivane.workbench.model_file import model_text, with_plain_lines
 from epivane.workbench.state import Inputs
 from epivane.workbench.tasks.views import picture
 
@@ -31,6 +30,7 @@ class FitView:
     summary: dict[str, Any]
     tables: str
     command: str
+    origin: str
 
 
 def opened(file: str) -> Fit:
@@ -49,15 +49,26 @@ def fit(inputs: Inputs) -> str:
     return out
 
 
+def _has_own_model(file: str) -> bool:
+    """Whether the model's file still holds the fit's model."""
+    job = opened(file)._posterior.job
+    return is_inside(job.file) and os.path.isfile(job.file) and model_text(job.file) == with_plain_lines(job.text)
+
+
 def fit_command(file: str) -> str:
-    return shlex.join([*opened(file)._posterior.job.command, "--out", file])
+    """It writes a new file, so that the fit is kept."""
+    command = opened(file)._posterior.job.command if _has_own_model(file) else ("epivane", "refit", file)
+    return shlex.join([*command, "--out", free_name(file)])
 
 
 def fit_view(file: str) -> FitView:
     summary = opened(file).summary()
     estimates = takewhile(lambda block: not block.title.startswith("Finding"), summary._blocks[1:-1])
     blocks = [part for block in estimates for part in _shortened(block)]
-    return FitView(summary.to_dict(), parts_html(blocks), fit_command(file))
+    job = opened(file)._posterior.job
+    sources = "; ".join(series.source for series in job.series.values())
+    origin = f"{job.file}, fitted to {sources or 'its own figures'}."
+    return FitView(summary.to_dict(), parts_html(blocks), fit_command(file), origin)
 
 
 def _shortened(block: Table | Lines) -> list[Table | Lines]:
@@ -83,9 +94,8 @@ def inputs_of(file: str) -> Inputs:
     data = list(takewhile(lambda word: not word.startswith("--"), job.command[3:]))
     if not job.command or not all(is_inside(name) and os.path.isfile(name) for name in data):
         raise EpivaneError(f"The data of {file} are not where they were. Choose a model and data, and fit them.")
-    model, text = job.file, re.sub(r"\r\n?", "\n", job.text)
-    if not (is_inside(model) and os.path.isfile(model) and model_text(model) == text):
-        model = store(Path(file).with_name(f"{Path(file).stem}-model.epi"), text.encode())
+    copy = Path(file).with_name(f"{Path(file).stem}-model.epi")
+    model = job.file if _has_own_model(file) else store(copy, job.text.encode())
     return Inputs(model, data, keywords_of(job.command[3 + len(data) :])).checked()
 
 
