@@ -107,13 +107,15 @@ class FitScreen:
         if self.session.task is fitting.fit:
             with self.result.clear():
                 parts.waiting("Fitting. You can use the other screens meanwhile, or cancel at the top of the page.")
-        elif outcome and outcome.is_cancelled:
-            with self.result.clear(), notice("The fit was cancelled, and nothing was saved."):
-                button("Show the last fit", self.choose).visible = bool(self.state.fit)
         elif outcome and outcome.error:
             with self.result.clear():
-                self.options.message(outcome.error, "bad", "The model could not be fitted")
-                go("Back to the model", "/model", main=False)
+                if outcome.is_cancelled:
+                    notice("The fit was cancelled, and nothing was saved.")
+                else:
+                    self.options.message(outcome.error, "bad", "The model could not be fitted")
+                with box("line"):
+                    go("Back to the model", "/model", main=False)
+                    button("Show the last fit", self.choose).visible = bool(self.state.fit)
         elif self.state.fit:
             await self.show_fit()
         else:
