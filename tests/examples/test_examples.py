@@ -79,7 +79,9 @@ def test_the_examples_fit_the_reference_models_to_the_reference_data(name, share
             assert actual.sum() == reference[stream].sum()
 
 
-@pytest.mark.parametrize("name", SIMULATING)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=pytest.mark.long) if x == "london-measles" else x for x in SIMULATING]
+)
 def test_simulated_data_are_made_read_and_labelled(name):
     plan = planned(name, None, None, True, True)
     run_step(plan, plan.steps[0])

@@ -40,7 +40,8 @@ class Tab:
         assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
     def choose(self, label, option):
-        self.page.get_by_role("combobox", name=label).first.click(force=True)
+        (chooser := self.page.get_by_role("combobox", name=label).first).wait_for()
+        chooser.press("ArrowDown")  # a click could miss, while a panel is still opening
         self.page.get_by_role("option", name=option).first.click()
         self.keys.press("Escape")
 

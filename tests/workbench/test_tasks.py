@@ -15,6 +15,8 @@ from epivane.workbench.model_file import ModelFile
 from epivane.workbench.state import STATE_FILE, Inputs, State
 from epivane.workbench.tasks import deciding, fitting, previewing, starting
 
+VARIED = ("belgium-ages", "chain-binomial", "germany", "variants", "wastewater")  # tables, chance, dates, labels, walks
+
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
@@ -35,7 +37,10 @@ def test_the_curve_solves_the_model_at_the_values_that_the_sliders_show():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*starting.examples(), *templates()])
+@pytest.mark.parametrize(
+    "name",
+    [x if x in VARIED else pytest.param(x, marks=pytest.mark.long) for x in (*starting.examples(), *templates())],
+)
 def test_every_example_and_template_opens_with_data_a_curve_and_sliders(name):
     if name in templates():
         inputs = starting.trial_data(Inputs(starting.new_model(name), [], {}))
