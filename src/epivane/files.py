@@ -65,6 +65,13 @@ def require_writable(path: str | os.PathLike[str]) -> None:
         raise WriteError(f"Can't write {path}: permission denied in the folder {folder}. Choose another place.")
 
 
+def make_folder(path: Path, fix: str = "Choose another.") -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise WriteError(f"Can't make the folder {path}: {_cause(error)}. {fix}") from None
+
+
 def _is_device(path: Path) -> bool:
     """A device or a pipe must be written through; renaming would replace the device itself."""
     return path.exists() and not path.is_file()
@@ -149,10 +156,12 @@ def keep_unless_ours(path: Path) -> Path | None:
     return set_aside(path)
 
 
-def keep_edited(path: Path) -> list[str]:
-    """As `keep_unless_ours`, with a warning if it renamed the file."""
+@contextmanager
+def keeping_edits(path: Path, cause: str = "was there already, or was edited") -> Iterator[list[str]]:
+    """For a block that writes `path`: first set aside any content that is not ours. Yields the warning of that."""
     kept = keep_unless_ours(path)
-    return [warning("file-kept-aside", f"{path} was there already, or was edited. It is now {kept}.")] if kept else []
+    yield [warning("file-kept-aside", f"{path} {cause}. It is now {kept}.")] if kept else []
+    mark_as_ours(path)
 
 
 def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:

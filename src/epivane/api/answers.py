@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from epivane.api.base import Answer, Summarised, warn
 from epivane.api.guard import FIT, inputs_in
 from epivane.api.paths import fit_name_warnings
-from epivane.errors import EpivaneError
+from epivane.errors import EpivaneError, warning
 from epivane.flags import File, several
 from epivane.output.plots.request import FIT_KINDS, PLACE_KINDS, PlotRequest
 
@@ -149,6 +149,10 @@ def load(fit: FitSource | Fits) -> Fit | Fits:
     from epivane.batch.places import read_folder
 
     return Fits(*read_folder(fit))._remember(inputs_in(fit, FIT))
+
+
+def convergence_warnings(fit: Fit) -> list[str]:
+    return [] if fit.converged else [warning("not-converged", fit.summary()["verdict"])]
 
 
 def load_fit(fit: FitSource) -> Fit:

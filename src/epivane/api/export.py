@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from epivane.api.answers import FitSource, load_fit
+from epivane.api.answers import FitSource, convergence_warnings, load_fit
 from epivane.api.base import warn
 from epivane.api.guard import Guarded
 from epivane.api.keywords import takes
-from epivane.errors import EpivaneError, warning
-from epivane.files import keep_edited, mark_as_ours
+from epivane.errors import EpivaneError
+from epivane.files import make_folder
 from epivane.flags import File, Flag
 
 _FORMAT = Flag("Of the files in a folder: {choices}. Default: csv.", "NAME", choices=("csv", "parquet"))
@@ -46,18 +46,10 @@ class Tables(Mapping[str, Any], Guarded):
             )
         else:
             files = {path / f"{name}.{format or 'csv'}": {name: frame} for name, frame in self.items()}
-            try:
-                path.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise EpivaneError(f"Can't make the folder {path}: {error.strerror}. Choose another.") from None
-        warnings = []
+            make_folder(path)
         for file in files:
             self._guard(file)
-        for file, frames in files.items():
-            warnings += keep_edited(file)
-            write_tables(file, frames)
-            mark_as_ours(file)
-        return warnings
+        return [text for file, frames in files.items() for text in write_tables(file, frames)]
 
 
 @takes()
@@ -73,5 +65,5 @@ def export(
     fitted = load_fit(fit)
     tables = Tables(fit_tables(fitted._posterior, fitted.summary()))._remember(fitted._inputs)
     warnings = [] if out is None else tables.save(out, format)
-    warn([*warnings, *([] if fitted.converged else [warning("not-converged", fitted.summary()["verdict"])])])
+    warn([*warnings, *convergence_warnings(fitted)])
     return tables

@@ -13,7 +13,7 @@ from epivane.api.paths import require_own_table, require_page_file
 from epivane.batch.options import ReleaseOptions
 from epivane.errors import EpivaneError, warning
 from epivane.evaluate.options import EnsembleOptions
-from epivane.files import require_writable, write_text
+from epivane.files import make_folder, require_writable, write_text
 from epivane.fitting.settings import ModelSource
 from epivane.flags import RUN_DAY_LIMITS, File, Flag, several, sources_of
 from epivane.forecasting.options import Inputs, ProjectionOptions
@@ -132,7 +132,6 @@ def _registered(clone: "Clone", model_id: str | None) -> str:
 
 
 def _write(submission: "Submission", members: "Members", out: Path, report: File | None, notes: list[str]) -> Answer:
-    from epivane.hubs.clone import make_folder
     from epivane.hubs.overview import submission_overview
     from epivane.hubs.submission_files import round_files, write_submission
     from epivane.output.submission_page import submission_page
@@ -153,7 +152,7 @@ def _write(submission: "Submission", members: "Members", out: Path, report: File
         "warnings": [*warnings, *([warning("data-caveat", caveat)] if caveat else [])],
     }
     page = submission_page(document, submission).html()
-    make_folder(path.parent)
+    make_folder(path.parent, "Check the clone's permissions.")
     write_submission(submission, out)
     write_text(report, page)
     return Answer(document, submission_blocks(document))

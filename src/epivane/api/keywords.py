@@ -5,7 +5,6 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, get_args
 
 from epivane import _FITTING_COMMANDS
@@ -13,9 +12,8 @@ from epivane.api.base import warn
 from epivane.api.guard import Guarded, guard
 from epivane.batch.options import PlaceOptions, RunnerOptions
 from epivane.errors import EpivaneError, warning
-from epivane.files import keep_edited, mark_as_ours
 from epivane.fitting.settings import ModelOptions, Settings
-from epivane.flags import FOR_FLAG, File, Flag, flags_of, sources_of
+from epivane.flags import FOR_FLAG, Flag, flags_of, sources_of
 from epivane.output.progress import progress_bar
 from epivane.output.table_files import require_table_file, write_tables
 from epivane.readers.options import DataOptions
@@ -77,7 +75,7 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
             inputs = guard(flags, signature.bind_partial(*arguments).arguments | given)
             table_file = given.pop("out_table", None) if "out_table" in flags else None
             answer: Any = function(*arguments, **(defaults | given))
-            later = [] if table_file is None else _save_tables(answer, table_file)
+            later = [] if table_file is None else write_tables(table_file, answer.to_frames())
             if later := later + ([] if job is None else _save_job(job, given)):
                 answer._add_warnings(later)
                 warn(later, depth=1)
@@ -97,15 +95,6 @@ def takes(*groups: type, **defaults: Any) -> Callable[[Callable[P, R]], Callable
         return call
 
     return decorate
-
-
-def _save_tables(answer: Any, path: File) -> list[str]:
-    """A file that epivane did not write, or that was edited since, is kept aside, with a warning."""
-    frames = answer.to_frames()
-    warnings = keep_edited(Path(path)) if frames else []
-    write_tables(path, frames)
-    mark_as_ours(Path(path))
-    return warnings
 
 
 def arguments_of(function: Callable[..., Any]) -> dict[str, str]:

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated
 
-from epivane.api.answers import FitSource, load_fit
+from epivane.api.answers import FitSource, convergence_warnings, load_fit
 from epivane.api.base import warn
 from epivane.api.keywords import takes
-from epivane.errors import EpivaneError, warning
-from epivane.files import keep_edited, mark_as_ours, write_text
+from epivane.errors import EpivaneError
+from epivane.files import keeping_edits, write_text
 from epivane.flags import File, Flag
 
 _FORMATS = {".md": "markdown", ".tex": "latex"}
@@ -32,8 +32,8 @@ def methods(
     fitted = load_fit(fit)
     text = (as_latex if format == "latex" else as_markdown)(methods_parts(fitted._posterior, fitted.summary()))
     if out is not None:
-        warn(keep_edited(Path(out)))  # a methods section is made to be edited
-        write_text(out, text)
-        mark_as_ours(Path(out))
-    warn([] if fitted.converged else [warning("not-converged", fitted.summary()["verdict"])])
+        with keeping_edits(Path(out)) as kept:  # a methods section is made to be edited
+            warn(kept)
+            write_text(out, text)
+    warn(convergence_warnings(fitted))
     return text

@@ -6,11 +6,11 @@ from typing import Any
 import click
 
 import epivane
+from epivane.api.answers import convergence_warnings
 from epivane.cli.arguments import fit_argument
 from epivane.cli.flags import command_of
 from epivane.cli.output import finish, tell
 from epivane.cli.plot_flags import with_truth
-from epivane.errors import warning
 
 
 @command_of(epivane.report, omit=["out"])
@@ -24,6 +24,6 @@ def report(fit: Path, out: Path, options: dict[str, Any]) -> None:
     epivane.report(fitted, out, **with_truth(options))
     tell(
         [f"The report is in {out}."],
-        [] if fitted.converged else [warning("not-converged", fitted.summary()["verdict"])],
+        convergence_warnings(fitted),
     )
     finish(fitted.converged)

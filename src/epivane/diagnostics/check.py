@@ -16,7 +16,7 @@ from epivane.distributions.parameter import ContinuousParameter, Parameter
 from epivane.engine.paths import Paths
 from epivane.engine.reproduction import NextGeneration
 from epivane.errors import listed, unaccepted
-from epivane.fitting.model_draws import from_prior
+from epivane.fitting.model_draws import ModelDraws, from_prior
 from epivane.language.expansion import lines_of
 from epivane.language.expressions import text
 from epivane.language.kinds import Kinds
@@ -30,10 +30,15 @@ _LEVELS = np.linspace(0, 1, 41).clip(1e-9, 1 - 1e-9)  # among them are those of 
 _MIN_MASS = 1e-9  # between a prior's bounds; with less, its quantiles lose their digits
 
 
-def prior_estimates(problem: Problem, as_dates: bool = True) -> dict[str, dict[str, Any]]:
+def first_day_draws(problem: Problem) -> ModelDraws:
+    """Draws from the priors, of which only the first day is checked."""
+    return from_prior(problem, _DRAWS, 0, days=1)
+
+
+def prior_estimates(model_draws: ModelDraws, as_dates: bool = True) -> dict[str, dict[str, Any]]:
     """Each prior as it is written, with its median and 95% interval unless it is a function of time."""
-    model_draws, kinds = from_prior(problem, _DRAWS, 0, days=1), Kinds(problem.model)
-    priors, first = {}, first_day(problem)
+    problem = model_draws.problem
+    priors, first, kinds = {}, first_day(problem), Kinds(problem.model)
     for prior in problem.model.priors:
         exact = _exact_quantiles(first, problem.lowering.parameters.get(prior))
         for name in prior.names:
@@ -46,7 +51,7 @@ def prior_estimates(problem: Problem, as_dates: bool = True) -> dict[str, dict[s
 
 def check_problem(problem: Problem, accepted: Collection[str] = ()) -> dict[str, Any]:
     model, warnings = problem.model, unaccepted([*problem.warnings, *likely_mistakes(problem)], accepted)
-    model_draws, derived = from_prior(problem, _DRAWS, 0, days=1), DerivedSeries(problem)
+    model_draws, derived = first_day_draws(problem), DerivedSeries(problem)
     at_start = model_draws.thinned(500).collect(
         lambda paths, _: {name: derived.series(paths, name, np.array([-1])) for name in derived.axes}, 1
     )
@@ -54,7 +59,7 @@ def check_problem(problem: Problem, accepted: Collection[str] = ()) -> dict[str,
         "model": model.file,
         "dynamics": model.dynamics.name,
         "equations": equations(model),
-        "priors": prior_estimates(problem),
+        "priors": prior_estimates(model_draws),
         "at_start": {
             element: estimate(draws)
             for name, axes in derived.axes.items()

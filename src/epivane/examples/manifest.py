@@ -9,7 +9,7 @@ from typing import Any
 
 from epivane.errors import EpivaneError, did_you_mean, listed
 from epivane.examples.sources import Copy, catalogue, obtain
-from epivane.files import write_bytes
+from epivane.files import make_folder, write_bytes
 from epivane.readers.options import flag_of
 
 EXAMPLES = Path(__file__).parent
@@ -112,10 +112,7 @@ def _bundled(name: str, manifest: Mapping[str, Any], simulated: bool) -> dict[st
 
 def _copy_files(bundled: dict[str, bytes], copies: Mapping[str, Copy], folder: Path) -> Iterator[str]:
     """Copy the files without overwriting any. Yields a note for each bundled file that the user has edited."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise EpivaneError(f"Can't make the folder {folder}: {error.strerror}. Choose another with --folder.") from None
+    make_folder(folder, "Choose another with --folder.")
     for file, content in (bundled | {file: copy.content for file, copy in copies.items()}).items():
         path = folder / file
         if not path.is_file():

@@ -5,8 +5,8 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
-from epivane.errors import EpivaneError, warning
-from epivane.files import keep_unless_ours, mark_as_ours, write_text
+from epivane.errors import EpivaneError
+from epivane.files import keeping_edits, write_text
 from epivane.fitting.model_draws import ModelDraws
 from epivane.forecasting.data_file import data_file
 from epivane.forecasting.scenario_runs import ScenarioRuns
@@ -23,11 +23,9 @@ def export_data(runs: ScenarioRuns, draws: ModelDraws, out: Path, options: DataO
         length = runs.problem.calendar.length(runs.stop)
         raise EpivaneError(f"No row ends in these {length}, so there are no data to write. Raise --days.")
     file = data_file(runs.problem, dataset.job(runs.job))
-    warnings = [*runs.warnings, *file.warnings]
-    if kept := keep_unless_ours(out):
-        warnings.append(warning("file-kept-aside", f"{out} was there already, and may be real data. It is now {kept}."))
-    write_text(out, file.text)
-    mark_as_ours(out)
+    with keeping_edits(out, "was there already, and may be real data") as kept:
+        write_text(out, file.text)
+    warnings = [*runs.warnings, *file.warnings, *kept]
     tables = DataOptions(table=options.table, labels=options.labels).flags()
     command = shlex.join(["epivane", "fit", runs.job.file, os.fspath(out), *tables, *file.flags])
     extras = runs.extras | {"truth": dataset.truth(), "fit_command": command}

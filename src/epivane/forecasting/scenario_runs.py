@@ -125,9 +125,7 @@ def run_scenarios(
     """Run each scenario over the days of `span`. Peaks are sought up to `peak_stop`, or not at all if that is 0."""
     queries = replace(queries, paths=queries.paths or not next(iter(by_scenario.values())).problem.streams)
     added = _compartments_and_flows([draws.problem for draws in by_scenario.values()])
-    questions = {
-        scenario: _questions(draws.problem, scenario, queries, span, added) for scenario, draws in by_scenario.items()
-    }
+    questions = _questions(by_scenario, queries, span, added)
     if queries.per is not None:
         _require_unit(queries.per, added, questions[queries.given])
     runs = []
@@ -167,17 +165,23 @@ def _compartments_and_flows(problems: Sequence[Problem]) -> dict[SeriesId, tuple
 
 
 def _questions(
-    problem: Problem, scenario: Scenario, queries: Queries, span: range, added: Mapping[SeriesId, tuple[str, ...]]
-) -> list[Question]:
+    by_scenario: Mapping[Scenario, ModelDraws], queries: Queries, span: range, added: Mapping[SeriesId, tuple[str, ...]]
+) -> dict[Scenario, list[Question]]:
     """A compartment or a flow that only other scenarios have is empty."""
     empty = {name: axes for (_, name), axes in added.items()}
-    try:
-        return [Question(problem, asked, span.start, span.stop, empty) for asked in queries.questions]
-    except EpivaneError as error:
-        if not (queries.scenarios and "is not in the model" in str(error)):
-            raise
-        fix = "A question is asked of every scenario, so define what it needs with --given."
-        raise type(error)(f"{_error_prefix(scenario)}a question has no answer. {fix}\n{error}") from None
+    questions, errors = {}, {}
+    for scenario, draws in by_scenario.items():
+        try:
+            questions[scenario] = [Question(draws.problem, x, span.start, span.stop, empty) for x in queries.questions]
+        except EpivaneError as error:
+            errors[scenario] = error
+    if not errors:
+        return questions
+    scenario, first = next(iter(errors.items()))
+    if not questions:
+        raise first
+    fix = "A question is asked of every scenario, so define what it needs with --given."
+    raise type(first)(f"{_error_prefix(scenario)}a question has no answer. {fix}\n{first}")
 
 
 def _require_unit(unit: Unit, added: Mapping[SeriesId, tuple[str, ...]], questions: Sequence[Question]) -> None:

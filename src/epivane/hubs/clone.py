@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from epivane.errors import HubError, listed
-from epivane.files import write_text
+from epivane.files import make_folder, write_text
 from epivane.flags import File
 from epivane.hubs.faults import Refusal
 from epivane.hubs.hubverse import TASKS_FILE
@@ -75,7 +75,7 @@ class Clone:
         """The new file, or None if the model has one."""
         if any(map(os.path.lexists, paths := self.metadata_files(model_id))):
             return None
-        make_folder(paths[0].parent)
+        make_folder(paths[0].parent, "Check the clone's permissions.")
         write_text(paths[0], metadata_template(self._config(_SCHEMA_FILE), model_id))
         return paths[0]
 
@@ -102,10 +102,3 @@ class Clone:
         if twins := [other.name for other in others if other.suffix.lstrip(".") in FORMATS]:
             yield Refusal("file_n", f"a round takes one file, and there is also {listed(twins)}. Remove one")
         yield from self.metadata_faults(name.model_id)
-
-
-def make_folder(path: Path) -> None:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise HubError(f"Can't make the folder {path}: {error.strerror}. Check the clone's permissions.") from None

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from epivane.errors import EpivaneError, listed, printable
-from epivane.files import write_bytes
+from epivane.files import keeping_edits, write_bytes
 from epivane.flags import File
 from epivane.output.forecast_formats import frame_bytes
 
@@ -22,13 +22,16 @@ def require_table_file(path: File) -> None:
         raise EpivaneError(f"{path}: a table's name must end in {listed(TABLE_ENDINGS, word='or')}.")
 
 
-def write_tables(path: File, frames: Mapping[str, Any]) -> None:
-    """A workbook has a sheet for each. CSV and Parquet hold the first."""
+def write_tables(path: File, frames: Mapping[str, Any]) -> list[str]:
+    """A workbook has a sheet for each. CSV and Parquet hold the first. Returns the warning of any file kept aside."""
     require_table_file(path)
     if not frames:
         raise EpivaneError(f"This answer has no table to write to {path}.")
     format = Path(path).suffix.lower()[1:]
-    write_bytes(path, workbook_bytes(frames) if format == "xlsx" else frame_bytes(next(iter(frames.values())), format))
+    content = workbook_bytes(frames) if format == "xlsx" else frame_bytes(next(iter(frames.values())), format)
+    with keeping_edits(Path(path)) as kept:
+        write_bytes(path, content)
+    return kept
 
 
 def workbook_bytes(frames: Mapping[str, Any]) -> bytes:

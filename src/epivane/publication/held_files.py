@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from epivane.errors import EpivaneError, warning
-from epivane.files import write_text
+from epivane.files import make_folder, write_text
 from epivane.fitting.fit import Posterior
 from epivane.fitting.job import Job
 from epivane.fitting.job_spec import JobSpec, overrides_of
@@ -55,10 +55,7 @@ def write_held_files(posterior: Posterior, folder: Path) -> dict[str, Any]:
     paths = {folder / name: text for name, text in held.texts.items()}
     if taken := [path for path, text in paths.items() if path.is_file() and path.read_bytes() != text.encode()]:
         raise EpivaneError(f"{taken[0]} exists already, and is left as it is. Give another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise EpivaneError(f"Can't make the folder {folder}: {error.strerror}. Choose another.") from None
+    make_folder(folder)
     for path, text in paths.items():
         write_text(path, text)
     sampling = {name: x for name, x in asdict(job.settings).items() if x != getattr(Settings(), name)}

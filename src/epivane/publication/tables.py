@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epivane.compiler.problem import Problem
-from epivane.diagnostics.check import prior_estimates
+from epivane.diagnostics.check import first_day_draws, prior_estimates
 from epivane.diagnostics.estimates import quantiles
 from epivane.diagnostics.summary import PATH_DRAWS, has_intervals, parameter_draws
 from epivane.fitting.fit import Posterior
@@ -66,13 +66,14 @@ def fit_tables(posterior: Posterior, summary: Mapping[str, Any]) -> dict[str, pd
     series = project(posterior.model_draws.thinned(PATH_DRAWS), 0, problem.days)
     draws = {element: x for _, element, x in parameter_draws(posterior.model_draws)}
     paths = [x for x in series.values() if x.kind not in ("stream", "expected")]
+    priors = prior_estimates(first_day_draws(problem), as_dates=False)
     tables = {
         "parameters": _parameters(problem, draws, summary["parameters"], titles),
         "draws": _draws(draws, posterior.chains, posterior.model_draws.count),
         "fitted": _joined(_fitted(posterior, series)),
         "paths": _joined(_by_date(problem, x).assign(kind=x.kind) for x in paths if x.name != "Rt"),
         "rt": _joined(_by_date(problem, x, above_one=_above_one(x.draws)) for x in paths if x.name == "Rt"),
-        "priors": pd.DataFrame([{"name": name, **x} for name, x in prior_estimates(problem, as_dates=False).items()]),
+        "priors": pd.DataFrame([{"name": name, **x} for name, x in priors.items()]),
         "fixed_values": pd.DataFrame(fixed_values(problem.model, titles)),
         "fit": pd.DataFrame(_about_fit(posterior, summary), columns=["item", "value"]),
     }

@@ -8,6 +8,7 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
 
+from epivane.errors import warning_code
 from epivane.fitting.fit import Posterior
 from epivane.language.fixed_values import fixed_values
 from epivane.language.statements import Prior
@@ -42,7 +43,7 @@ def brief_page(posterior: Posterior, summary: Document, options: ReportOptions) 
     assert decision is not None
     plot_data = fit_plot_data(posterior, 0, options.truth)
     warnings = list(dict.fromkeys([*summary["warnings"], *decision.document["warnings"]]))
-    warnings = [text for text in warnings if "[not-converged]" not in text]
+    warnings = [text for text in warnings if warning_code(text) != "not-converged"]
     notice = (
         reliability_notice(replace(plot_data, stop=decision.runs.stop), summary, warnings)
         if summary["converged"]
