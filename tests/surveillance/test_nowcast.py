@@ -134,6 +134,25 @@ def test_the_dip_at_easter_is_not_taken_for_late_reports(shared):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("dip", [1, 0.6])
+def test_a_model_that_takes_a_dip_for_late_reports_says_so(dip):
+    counts = by_both_dates(2000, 0)
+    counts["n"] = np.where(counts.onset > "2021-02-24", counts.n * dip, counts.n).astype(int)
+    rng = np.random.default_rng(0)  # the days' reports come unevenly, so the delay is learned only roughly
+    pace = dict(zip(days := counts.reported.unique(), rng.lognormal(0, 0.3, len(days)), strict=True))
+    weights = counts.n * counts.reported.map(pace)
+    totals, sums = (x.groupby(counts.onset).transform("sum") for x in (counts.n, weights))
+    counts["n"] = (weights * totals / sums).round().astype(int)
+    model = """events: -> Total @ rate
+        rate ~ LogNormal(log(2000), 1)
+        late ~ ReportingDelay(max=4)
+        observe cases ~ Poisson(events * reported_by_now(late))"""
+    fit = epivane.fit(model, counts, date="onset", report_date="reported", column="n", now=NOW)
+    found = [x["message"] for x in fit.summary()["findings"] if x.get("check") == "reporting_delay"]
+    assert ["a real dip" in message for message in found] == [True] * (dip < 1)
+
+
+@pytest.mark.slow
 def test_very_smooth_counts_are_not_said_to_follow_the_weekday():
     file = Path(__file__).parents[2] / "docs" / "samples" / "reports.csv"
     answer = epivane.nowcast(file, date="onset", report_date="reported", max_delay=4)

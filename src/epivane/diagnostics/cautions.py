@@ -34,6 +34,7 @@ _PLAIN = _UNDERMINING | {
     "running_totals": "The values of {} are running totals, which makes the ranges too narrow.",
     "autocorrelation": "The model stays too high or too low for {} at times, so ranges are probably too narrow.",
     "too_narrow": "The reports of {} vary more than the model allows, so the ranges are too narrow.",
+    "reporting_delay": "A change in the latest reports of {} was put down to late reporting, which may hide the trend.",
     "prior_conflict": "The data contradict what was assumed beforehand about {}.",
     "prior_driven": "Estimates of {} depend more on the model's assumptions than on the data.",
     "not_identified": "The data can't tell some parameters apart, so their estimates depend on assumptions.",

@@ -18,16 +18,17 @@ class Concern(IntEnum):
     REMOTE_MODE = 0
     MODES = 1
     LOW_TAIL = 2
-    RUNNING_TOTALS = 3
-    AUTOCORRELATION = 4
-    TOO_NARROW = 5
-    OUTLIERS = 6
-    WEEKDAY = 7
-    PRIOR_CONFLICT = 8
-    HEADLINE_FROM_PRIOR = 9
-    RIDGE = 10
-    PARAMETER_FROM_PRIOR = 11
-    TOO_WIDE = 12
+    DELAY = 3
+    RUNNING_TOTALS = 4
+    AUTOCORRELATION = 5
+    TOO_NARROW = 6
+    OUTLIERS = 7
+    WEEKDAY = 8
+    PRIOR_CONFLICT = 9
+    HEADLINE_FROM_PRIOR = 10
+    RIDGE = 11
+    PARAMETER_FROM_PRIOR = 12
+    TOO_WIDE = 13
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from epivane.compiler.problem import Problem
 from epivane.compiler.streams import BoundStream
 from epivane.diagnostics.estimates import elements
 from epivane.diagnostics.findings import residual_tests
+from epivane.diagnostics.findings.delay_conflict import delay_conflicts
 from epivane.diagnostics.findings.finding import Concern, Finding, figure
 from epivane.diagnostics.findings.remedies import Remedies
 from epivane.diagnostics.findings.residuals import Residuals, residuals_of
@@ -34,6 +35,7 @@ def misfits(model_draws: ModelDraws) -> Iterator[Finding]:
     streams = list(residuals_of(model_draws))
     for residuals in streams:
         yield from _StreamCheck(model_draws.problem, residuals, _LEVEL / len(streams)).findings()
+    yield from delay_conflicts(model_draws)
 
 
 def _already_dropped(stream: BoundStream) -> int:
