@@ -189,6 +189,17 @@ def test_a_place_whose_data_are_late_is_forecast_further(cli, flags, folder):
     status, out, err = cli(f"forecast weekly.epi late.csv --days 7 --tasks {tasks}", *flags)
     assert status == 0 and "The data of South end before 2024-12-28" in err
     assert pd.read_csv(io.StringIO(out)).groupby("location")["horizon"].agg(set).tolist() == [{0, 1, 2, 3}] * 2
+    assert "latest report is missing" not in err
+
+
+@pytest.mark.slow
+def test_a_late_place_is_named_when_all_places_are_fitted_together(cli, folder):
+    model = (folder / "weekly.epi").read_text().replace("observe admissions", "observe admissions[district]")
+    axis = "strata district\ntable people[district]\npopulation people"
+    (folder / "both.epi").write_text(model.replace("population 100_000", axis))
+    pd.read_csv("weekly.csv").query("district == 'North' or date < '2024-12-28'").to_csv("late.csv", index=False)
+    status, _, err = cli("forecast both.epi late.csv --table people=weekly-districts.csv --tasks weekly-tasks.json")
+    assert status == 0 and "The latest report is missing for South," in err
 
 
 @pytest.mark.slow

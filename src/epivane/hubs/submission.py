@@ -16,7 +16,7 @@ from epivane.hubs.output_files import Unreadable, checked_frame, path_for, read_
 from epivane.hubs.outputs import Output, basis_of, plan_outputs, reach_of
 from epivane.hubs.rows import RoundRows, Row, tidy
 from epivane.hubs.rules import OUTPUT_COLUMNS
-from epivane.hubs.tracks import Track, in_hub_periods, tracks_of, with_total
+from epivane.hubs.tracks import Track, in_hub_periods, tracks_of, with_total, without_last_report
 from epivane.readers.series import day_text, flag_day
 
 _USUAL_COLUMNS = ["reference_date", "target", "horizon", "location", "target_end_date"]
@@ -174,9 +174,12 @@ class Submission:
         return [track for track in self.tracks if track.stream == output.stream and track.location not in elsewhere]
 
     def warn_behind(self, places: Sequence[PlaceDraws], expected: int) -> None:
-        """Warn of the places whose data end before the `expected` day."""
+        """Warn of the fits whose data end before the `expected` day, and of places that lack their fit's last row."""
         if behind := [place.place for place in places if max(place.data_ends.values()) < expected]:
             whose = f"The data of {listed(behind)}" if all(behind) else "The data"
             effect = "start further back" if self.hub.rules else "reach less far"
             message = f"{whose} end before {day_text(expected, self.dated)}, so their forecasts {effect}."
+            self._warnings[warning("data-end-sooner", message)] = None
+        if blank := without_last_report(self.tracks):
+            message = f"The latest report is missing for {listed(blank)}, so the forecast there rests on older ones."
             self._warnings[warning("data-end-sooner", message)] = None

@@ -84,6 +84,13 @@ def _is_one_period(first: int, last: int, cadence: str) -> bool:
     return last - first < {"day": 1, "week": 7}.get(cadence, np.inf)
 
 
+def without_last_report(tracks: Sequence[Track]) -> list[str]:
+    """The locations whose reports end sooner than another's, of the same stream and fit."""
+    ends = {track: max(track.reported, default=-np.inf) for track in tracks}
+    latest = {(track.stream, track.fit): ends[track] for track in sorted(tracks, key=ends.__getitem__)}
+    return list(dict.fromkeys(track.location for track in tracks if ends[track] < latest[track.stream, track.fit]))
+
+
 def in_hub_periods(track: Track, calendar: RoundCalendar, reference: int) -> Track:
     """The track with daily counts summed into the hub's weeks. Its reported days count towards a week in progress."""
     if calendar.step == track.cadence == "week" and (track.data_end - calendar.end(reference, 0)) % 7:
