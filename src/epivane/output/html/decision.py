@@ -95,7 +95,8 @@ class Decision:
         streams = [
             PanelSeries(("stream", stream.name), stream.name, None if stream.axes else 0)
             for stream in sorted(self.runs.problem.streams, key=lambda stream: not stream.is_observed.any())
-            if ("stream", stream.name) in plot_data.axes and (not stream.axes or stream.family.discrete)
+            if ("stream", stream.name) in plot_data.axes
+            and (not stream.axes or (stream.family.discrete and not stream.family.is_joint))  # whose total is given
         ]
         if not (selected := list(dict.fromkeys([*asked[: max(1, most - bool(streams))], *streams]))[:most]):
             return Chart("", [])

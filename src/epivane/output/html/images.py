@@ -26,7 +26,7 @@ _MARKS = {"o": "●", ".": "●", "v": "▼", "^": "▲", "x": "×", "s": "■",
 class Image:
     title: str
     url: str
-    wide_url: str | None  # the same panel, draw_panel for a wide screen
+    wide_url: str | None  # the same panel, drawn for a wide screen
 
 
 @dataclass(frozen=True)
@@ -87,5 +87,6 @@ def _legend_entry(label: str, artist: Any) -> LegendEntry:
     if not isinstance(artist, Line2D):
         colours: Any = to_rgba_array(artist.get_facecolor()) if hasattr(artist, "get_facecolor") else []
         return LegendEntry(label, to_hex(colours[0], keep_alpha=True) if len(colours) else style.GREY, "area")
-    line = {"-": "solid", ":": "dotted", "None": _MARKS.get(artist.get_marker(), "●")}
+    mark = "○" if artist.get_markerfacecolor() == "white" else _MARKS.get(artist.get_marker(), "●")
+    line = {"-": "solid", ":": "dotted", "None": mark}
     return LegendEntry(label, to_hex(artist.get_color()), line.get(artist.get_linestyle(), "dashed"))

@@ -41,10 +41,15 @@ def span_words(first: str | int | None, last: str | int | None, year: bool = Tru
 
 
 def rounded(estimate: Document, people: bool = False) -> tuple[str, str]:
-    """A median and its interval, with fewer digits than a table has: whole people, or two decimals near 1."""
+    """A median and its interval, with fewer digits than a table has: whole people, or two decimals near 1.
+
+    Dates are given in words.
+    """
     values = [estimate[key] for key in ("median", "lower", "upper")]
     if None in values:
         return interval(estimate)
+    if isinstance(values[0], str):
+        return day_words(values[0]), "" if values[1] == values[2] else span_words(*values[1:], year=False)
     median, lower, upper = (number(float(round(x))) if people else _short(x) for x in values)
     return median, "" if lower == upper else f"{lower} to {upper}"
 
