@@ -53,6 +53,24 @@ def test_a_flow_of_rate_zero_changes_nothing(dynamics):
     assert np.array_equal(draws(alone, "baseline", "stream", "cases"), draws(result, "baseline", "stream", "cases"))
 
 
+@pytest.mark.parametrize(
+    ("lines", "also", "lost"),
+    [
+        ("death: X -> @ X / 9000 for X in S, I", "", "never leave the population"),
+        ("a: S -> @ S / 9000\nb: I -> @ I / 9000\nc: R -> @ R / 9000", "", "never leave the population"),
+        ('strata age\nlabels age = "a", "b"\nolder: X -> X[next age] @ X / 900 for X in S, R', "", "never change age"),
+        ("death: X -> @ X / 9000 for X in S, I", "death_V: V -> @ V / 9000", None),
+        ("leaving: S -> @ S / 9000", "", None),
+    ],
+)
+def test_a_new_compartment_that_escapes_death_or_ageing_is_warned_of(lines, also, lost):
+    model = FIXED.replace("0.5 * infection", "0.5 * total(infection)" if "strata" in lines else "infection") + lines
+    jabs = f"jab: S -> V @ 0.01 * S; {also}"
+    for flags in ({"scenario": {"one": jabs, "two": jabs + "; beta = 0.5"}}, {"given": jabs}):
+        warnings = epivane.simulate(model, days=10, draws=5, **flags)["warnings"]
+        assert [lost in text for text in warnings if "new-compartment" in text] == [True] * bool(lost)
+
+
 def test_runs_stay_paired_over_many_batches(monkeypatch):
     monkeypatch.setattr("epivane.engine.paths._BATCH_CELLS", 9000)
     result = epivane.simulate(MODEL, days=12, draws=200, set="dynamics=binomial", scenario="a: jab: S -> V @ 0 * S")

@@ -15,10 +15,12 @@ from epivane.fitting.job import Job
 from epivane.fitting.model_draws import ModelDraws
 from epivane.fitting.solver_steps import INACCURATE_SHARE, inaccurate_share
 from epivane.forecasting.forward import invalid_draws_warning, run_forward
+from epivane.forecasting.new_compartments import missing_flow_warnings
 from epivane.forecasting.queries import Queries, Unit
 from epivane.forecasting.questions import AnswerDraws, Question
 from epivane.forecasting.series_draws import SeriesDraws, SeriesId, SeriesReader, series_ids
 from epivane.language.expressions import Call, Name, walk
+from epivane.language.parser import read_model
 from epivane.language.scenario_text import BASELINE, Scenario
 from epivane.language.scenarios import CHANGED, FITTED
 from epivane.language.titles import Titles
@@ -144,6 +146,9 @@ def run_scenarios(
     warnings = tuple(text for answer in baseline.answers for text in answer.warnings)
     pace = round(steps * problem.calendar.per_unit)
     warnings += tuple(text for run in runs for text in _draw_warnings(run, pace))
+    if changed := [draws.problem.model for scenario, draws in by_scenario.items() if scenario.statements]:
+        written = read_model(job.text, job.file, job.overrides)
+        warnings += tuple(dict.fromkeys(text for model in changed for text in missing_flow_warnings(written, model)))
     fitted = by_scenario[baseline.scenario]
     if (share := inaccurate_share(problem, fitted.draws, fitted.count, span.stop, steps)) > INACCURATE_SHARE:
         unit = problem.model.unit

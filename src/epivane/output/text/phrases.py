@@ -49,7 +49,8 @@ def rounded(estimate: Document, people: bool = False) -> tuple[str, str]:
     if None in values:
         return interval(estimate)
     if isinstance(values[0], str):
-        return day_words(values[0]), "" if values[1] == values[2] else span_words(*values[1:], year=False)
+        return day_words(values[0]), "" if values[1] == values[2] else span_words(values[1], values[2], year=False)
+    people = people or all(float(x).is_integer() for x in values)
     median, lower, upper = (number(float(round(x))) if people else _short(x) for x in values)
     return median, "" if lower == upper else f"{lower} to {upper}"
 
