@@ -71,6 +71,35 @@ def test_a_new_compartment_that_escapes_death_or_ageing_is_warned_of(lines, also
         assert [lost in text for text in warnings if "new-compartment" in text] == [True] * bool(lost)
 
 
+LEAKY = "jab: S -> V @ 0.05 * S; breakthrough: V -> I @ beta * V * I / N"
+APART = "jab: S -> V @ 0.05 * S; breakthrough: V -> J @ beta * V * I / N; clearing: J -> R @ J / 4"
+
+
+@pytest.mark.parametrize(
+    ("seen", "lines", "scenario", "uncounted"),
+    [
+        ("infection", "", LEAKY, ["'breakthrough' is not counted in cases"]),
+        ("infection", "", f"{LEAKY}; observe cases ~ Poisson(0.5 * (infection + breakthrough))", []),
+        ("recovery", "", LEAKY, []),
+        ("I", "waning: R -> S @ R / 50", APART.replace("* I /", "* (I + J) /"), ["'breakthrough' is not counted in"]),
+        ("I", "infections infection", LEAKY, ["add 'infections infection, breakthrough'"]),
+        ("recovery", "", "isolation: I -> Q @ I / 5; release: Q -> R @ Q / 4", ["'release' is not counted in cases"]),
+        ("infection", "", "jab: S -> V @ 0.05 * S; fading: V -> S @ V / 50", []),
+    ],
+)
+def test_a_new_route_around_what_is_counted_is_warned_of(seen, lines, scenario, uncounted):
+    model = FIXED.replace("0.5 * infection", f"0.5 * {seen}") + lines
+    warnings = epivane.simulate(model, days=10, draws=5, scenario={"plan": scenario})["warnings"]
+    warnings = [text for text in warnings if "new-flow-not-counted" in text]
+    assert len(warnings) == len(uncounted) and all(map(str.__contains__, warnings, uncounted))
+
+
+def test_a_vaccine_that_does_nothing_averts_nothing_once_its_infections_are_counted():
+    scenario = f"{LEAKY}; observe cases ~ Poisson(0.5 * (infection + breakthrough))"
+    for outcome in epivane.simulate(FIXED, days=40, draws=5, scenario={"plan": scenario})["averted"]:
+        assert outcome["scenarios"]["plan"]["share"]["median"] == pytest.approx(0, abs=1e-9)
+
+
 def test_runs_stay_paired_over_many_batches(monkeypatch):
     monkeypatch.setattr("epivane.engine.paths._BATCH_CELLS", 9000)
     result = epivane.simulate(MODEL, days=12, draws=200, set="dynamics=binomial", scenario="a: jab: S -> V @ 0 * S")

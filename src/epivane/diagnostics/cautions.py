@@ -45,6 +45,7 @@ _PLAIN = _UNDERMINING | {
     "short-report-history": "The reporting delay was learned from few days, so the ranges may be too narrow.",
     "invalid-draws": "Some possible futures could not be computed and are left out, which may bias the forecast.",
     "undefined-stream": "Some forecast values could not be computed and are left out, which may bias the rest.",
+    "new-flow-not-counted": "A scenario leaves some of its cases out of the count, so it may look better than it is.",
     "new-compartment-lacks-flow": "In a scenario, some people stop dying, ageing or moving as the others do.",
     "fast-rates": "Some changes are too fast to be computed accurately, so the numbers may be off.",
 }

@@ -14,8 +14,8 @@ from epivane.errors import EpivaneError, did_you_mean, listed, warning
 from epivane.fitting.job import Job
 from epivane.fitting.model_draws import ModelDraws
 from epivane.fitting.solver_steps import INACCURATE_SHARE, inaccurate_share
+from epivane.forecasting.addition_checks import addition_warnings
 from epivane.forecasting.forward import invalid_draws_warning, run_forward
-from epivane.forecasting.new_compartments import missing_flow_warnings
 from epivane.forecasting.queries import Queries, Unit
 from epivane.forecasting.questions import AnswerDraws, Question
 from epivane.forecasting.series_draws import SeriesDraws, SeriesId, SeriesReader, series_ids
@@ -148,7 +148,7 @@ def run_scenarios(
     warnings += tuple(text for run in runs for text in _draw_warnings(run, pace))
     if changed := [draws.problem.model for scenario, draws in by_scenario.items() if scenario.statements]:
         written = read_model(job.text, job.file, job.overrides)
-        warnings += tuple(dict.fromkeys(text for model in changed for text in missing_flow_warnings(written, model)))
+        warnings += tuple(dict.fromkeys(text for model in changed for text in addition_warnings(written, model)))
     fitted = by_scenario[baseline.scenario]
     if (share := inaccurate_share(problem, fitted.draws, fitted.count, span.stop, steps)) > INACCURATE_SHARE:
         unit = problem.model.unit
