@@ -45,10 +45,13 @@ def _draw(quantity: Document, names: Sequence[str], time: Document, axes: Any) -
         axes.axvline(ends[0, 0], color=style.GREY, linewidth=0.8)
     style.intervals(axes, np.arange(len(names)), ends)
     style.category_axis(axes, names)
-    if quantity["kind"] == "probability":
+    if np.isnan(ends).all():
+        axes.set_xticks([])
+        axes.text(0.5, 0.5, "In no draw", color=style.GREY, size=style.TEXT_SIZE, ha="center", transform=axes.transAxes)
+    elif quantity["kind"] == "probability":
         axes.set_xlim(-0.05, 1.05)
         axes.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
-    elif quantity["kind"] == "number" or np.isnan(ends).all():
+    elif quantity["kind"] == "number":
         style.number_axis(axes)
     else:
         style.time_axis(axes, time["dated"], unit=time["unit"])
