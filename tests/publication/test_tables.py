@@ -115,3 +115,15 @@ def test_the_held_files_give_the_same_fit(hostile, monkeypatch):
     Path("model.epi").write_text("# mine")
     with pytest.raises(epivane.EpivaneError, match="exists already"):
         epivane.refit(hostile, write=".")
+
+
+def test_the_fits_of_several_places_are_refused_where_one_fit_is_needed(cli, flags):
+    cli("fit weekly.epi weekly.csv", *flags)
+    for command in ("export", "methods"):
+        status, _, err = cli(command, "fits")
+        assert status == 2 and "this takes one fit" in err
+    for function in (epivane.refit, epivane.sensitivity):
+        with pytest.raises(epivane.EpivaneError, match="this takes one fit"):
+            function(epivane.load("fits"))
+    with pytest.raises(epivane.EpivaneError, match="A dict is no fit"):
+        epivane.export({})

@@ -159,6 +159,10 @@ def load_fit(fit: FitSource) -> Fit:
     from epivane.fitting.fit import Posterior
     from epivane.fitting.result_file import read
 
+    if isinstance(fit, Fits):
+        raise EpivaneError("These are the fits of several places, and this takes one fit. Give one place's .nc file.")
+    if not isinstance(fit, Fit | str | os.PathLike):
+        raise EpivaneError(f"A {type(fit).__name__} is no fit. Give the result of epivane.fit, or its file.")
     if not isinstance(fit, Fit) and os.path.isdir(fit):
         raise EpivaneError(f"{fit} is a folder, and this takes one fit. Give one of the .nc files in it.")
     return fit if isinstance(fit, Fit) else Fit(Posterior(read(fit)))._remember(inputs_in(fit, FIT))
@@ -180,8 +184,6 @@ def named_posteriors(fits: Iterable[Any]) -> dict[str, Posterior]:
         raise EpivaneError("There is nothing to compare. Give two or more results of 'epivane fit'.")
     posteriors: dict[str, Posterior] = {}
     for label, fit in given:
-        if not isinstance(fit, Fit | str | os.PathLike):
-            raise EpivaneError(f"Can't compare a {type(fit).__name__}. Give fits, or their files.")
         posterior = posterior_of(fit)
         name = first = label or (posterior.job.file if isinstance(fit, Fit) else os.fspath(fit))
         for number in range(2, len(given) + 1):
