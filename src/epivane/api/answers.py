@@ -144,7 +144,7 @@ def load(fit: FitSource | Fits) -> Fit | Fits:
     """Open a saved fit, or the folder of a fit for each place."""
     if isinstance(fit, Fit | Fits):
         return fit
-    if not os.path.isdir(fit):
+    if not (isinstance(fit, str | os.PathLike) and os.path.isdir(fit)):
         return load_fit(fit)
     from epivane.batch.places import read_folder
 
