@@ -23,6 +23,12 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def test_a_new_model_keeps_real_data_and_drops_made_up_data():
+    school = starting.open_example("school-flu", False)
+    assert starting.new_model("sir", school) == Inputs("sir.epi", school.data, school.flags)
+    assert starting.new_model("ages", starting.trial_data(Inputs("sir.epi", [], {}))) == Inputs("ages.epi", [], {})
+
+
 def test_the_curve_solves_the_model_at_the_values_that_the_sliders_show():
     inputs = starting.open_example("school-flu", False)
     view = previewing.model_view(Path(inputs.model).read_text(), inputs, None, {"beta": 80})
@@ -43,7 +49,7 @@ def test_the_curve_solves_the_model_at_the_values_that_the_sliders_show():
 )
 def test_every_example_and_template_opens_with_data_a_curve_and_sliders(name):
     if name in templates():
-        inputs = starting.trial_data(Inputs(starting.new_model(name), [], {}))
+        inputs = starting.trial_data(starting.new_model(name, Inputs("", [], {})))
     else:
         inputs = starting.open_example(name, starting.examples()[name][1] != "bundled")
     view = previewing.model_view(Path(inputs.model).read_text(), inputs, None, {})

@@ -64,7 +64,8 @@ class ModelScreen:
 
     async def create(self, template: str) -> None:
         with notifying():
-            self.open(await self.session.quick.call(starting.new_model, template))
+            self.state.use(await self.session.quick.call(starting.new_model, template, self.state.inputs))
+            ui.navigate.reload()
 
     async def data_changed(self) -> None:
         if not self.is_open:

@@ -74,7 +74,8 @@ class StartScreen:
 
     async def open_template(self, name: str) -> None:
         with notifying():
-            self.open_file("model", await self.session.quick.call(starting.new_model, name))
+            self.state.use(await self.session.quick.call(starting.new_model, name, self.state.inputs))
+            ui.navigate.to("/model")
 
     async def open_example(self, name: str, simulated: bool) -> None:
         with notifying():

@@ -1,5 +1,6 @@
 """Putting an example, a template or trial data in the folder."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import epivane
@@ -42,8 +43,10 @@ def open_example(name: str, simulated: bool) -> Inputs:
     return Inputs(f"{name}/{model}", [f"{name}/{file}" for file in data], flags)
 
 
-def new_model(template: str) -> str:
-    return epivane.new(template, free_name(f"{template}.epi"))["file"]
+def new_model(template: str, inputs: Inputs) -> Inputs:
+    """The chosen data stay, unless they were made up for another model."""
+    model = epivane.new(template, free_name(f"{template}.epi"))["file"]
+    return Inputs(model, [], {}) if inputs.flags.get("caveat") == SIMULATED else replace(inputs, model=model)
 
 
 def trial_data(inputs: Inputs) -> Inputs:
