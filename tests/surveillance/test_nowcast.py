@@ -154,6 +154,8 @@ def test_a_model_that_takes_a_dip_for_late_reports_says_so(dip):
 
 @pytest.mark.slow
 def test_very_smooth_counts_are_not_said_to_follow_the_weekday():
-    file = Path(__file__).parents[2] / "docs" / "samples" / "reports.csv"
-    answer = epivane.nowcast(file, date="onset", report_date="reported", max_delay=4)
-    assert [finding["check"] for finding in answer["findings"]] == ["too_wide"]
+    """The counts have no noise. Their residuals are the draws' own errors, which are near the limit of `too_wide`."""
+    counts = by_both_dates(1)
+    counts["n"] = np.outer(200 * 1.03 ** np.arange(59), CHANCES).ravel().round()
+    answer = epivane.nowcast(counts, **COUNTS)
+    assert answer["converged"] and {finding["check"] for finding in answer["findings"]} <= {"too_wide"}
