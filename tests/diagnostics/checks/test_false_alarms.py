@@ -20,10 +20,10 @@ DATA_SETS = 200
 
 @pytest.fixture(scope="module")
 def jobs(shared, tmp_path_factory):
-    """The first fit of each example that has real data."""
+    """The first fit of each example that has real data, unless that is in a job's file."""
     found, wanted = {}, flags_of(DataOptions) | flags_of(ModelOptions)
     for name, manifest in manifests().items():
-        if "real" in manifest:
+        if "real" in manifest and manifest["steps"][0]["command"] != "run":
             plan = prepare(name, tmp_path_factory.mktemp(name), shared / "data", False, False)
             step = plan.steps[0]
             options = {key: value for key, value in step.options.items() if key in wanted}
