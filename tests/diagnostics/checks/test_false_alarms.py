@@ -37,7 +37,8 @@ def jobs(shared, tmp_path_factory):
 
 
 def codes(job):
-    return {warning_code(text) for text in likely_mistakes(build_problem(job))}
+    """But for the true warnings that an example accepts, such as those of a published model's long steps."""
+    return {warning_code(text) for text in likely_mistakes(build_problem(job))} - set(job.accepted)
 
 
 @pytest.mark.long
