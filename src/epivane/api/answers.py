@@ -159,13 +159,15 @@ def load_fit(fit: FitSource) -> Fit:
     from epivane.fitting.fit import Posterior
     from epivane.fitting.result_file import read
 
+    if isinstance(fit, Fit):
+        return fit
     if isinstance(fit, Fits):
         raise EpivaneError("These are the fits of several places, and this takes one fit. Give one place's .nc file.")
-    if not isinstance(fit, Fit | str | os.PathLike):
+    if not isinstance(fit, str | os.PathLike):
         raise EpivaneError(f"A {type(fit).__name__} is no fit. Give the result of epivane.fit, or its file.")
-    if not isinstance(fit, Fit) and os.path.isdir(fit):
+    if os.path.isdir(fit):
         raise EpivaneError(f"{fit} is a folder, and this takes one fit. Give one of the .nc files in it.")
-    return fit if isinstance(fit, Fit) else Fit(Posterior(read(fit)))._remember(inputs_in(fit, FIT))
+    return Fit(Posterior(read(fit)))._remember(inputs_in(fit, FIT))
 
 
 def posterior_of(fit: FitSource) -> Posterior:

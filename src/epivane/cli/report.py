@@ -22,8 +22,5 @@ def report(fit: Path, out: Path, options: dict[str, Any]) -> None:
     """Write one self-contained page about a fit, for a reader who is no modeller."""
     fitted = epivane.load(fit)
     epivane.report(fitted, out, **with_truth(options))
-    tell(
-        [f"The report is in {out}."],
-        convergence_warnings(fitted),
-    )
+    tell([f"The report is in {out}."], convergence_warnings(fitted))
     finish(fitted.converged)

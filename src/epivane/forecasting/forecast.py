@@ -51,7 +51,8 @@ def forecast_draws(
     horizon = min(
         draws.problem.horizon(max(stop, first + calendar.usual(PEAK_HORIZON))) for draws in by_scenario.values()
     )
-    return run_scenarios(by_scenario, job, queries, range(first, stop), horizon if peaks else 0).annotated(notes, [])
+    runs = run_scenarios(problem.model, by_scenario, job, queries, range(first, stop), horizon if peaks else 0)
+    return runs.annotated(notes, [])
 
 
 def with_convergence(runs: ScenarioRuns, posterior: Posterior, notes: Sequence[str]) -> ScenarioRuns:

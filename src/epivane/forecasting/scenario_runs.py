@@ -20,7 +20,7 @@ from epivane.forecasting.queries import Queries, Unit
 from epivane.forecasting.questions import AnswerDraws, Question
 from epivane.forecasting.series_draws import SeriesDraws, SeriesId, SeriesReader, series_ids
 from epivane.language.expressions import Call, Name, walk
-from epivane.language.parser import read_model
+from epivane.language.model import Model
 from epivane.language.scenario_text import BASELINE, Scenario
 from epivane.language.scenarios import CHANGED, FITTED
 from epivane.language.titles import Titles
@@ -122,9 +122,9 @@ def resized(model_draws: ModelDraws, count: int, seed: int | None) -> ModelDraws
 
 
 def run_scenarios(
-    by_scenario: dict[Scenario, ModelDraws], job: Job, queries: Queries, span: range, peak_stop: int
+    model: Model, by_scenario: dict[Scenario, ModelDraws], job: Job, queries: Queries, span: range, peak_stop: int
 ) -> ScenarioRuns:
-    """Run each scenario over the days of `span`. Peaks are sought up to `peak_stop`, or not at all if that is 0."""
+    """Run each scenario of `model` over the days of `span`. Peaks are sought up to `peak_stop`, unless that is 0."""
     queries = replace(queries, paths=queries.paths or not next(iter(by_scenario.values())).problem.streams)
     added = _compartments_and_flows([draws.problem for draws in by_scenario.values()])
     questions = _questions(by_scenario, queries, span, added)
@@ -146,9 +146,8 @@ def run_scenarios(
     warnings = tuple(text for answer in baseline.answers for text in answer.warnings)
     pace = round(steps * problem.calendar.per_unit)
     warnings += tuple(text for run in runs for text in _draw_warnings(run, pace))
-    if changed := [draws.problem.model for scenario, draws in by_scenario.items() if scenario.statements]:
-        written = read_model(job.text, job.file, job.overrides)
-        warnings += tuple(dict.fromkeys(text for model in changed for text in addition_warnings(written, model)))
+    changed = [draws.problem.model for scenario, draws in by_scenario.items() if scenario.statements]
+    warnings += tuple(dict.fromkeys(text for each in changed for text in addition_warnings(model, each)))
     fitted = by_scenario[baseline.scenario]
     if (share := inaccurate_share(problem, fitted.draws, fitted.count, span.stop, steps)) > INACCURATE_SHARE:
         unit = problem.model.unit

@@ -89,7 +89,7 @@ def _stop(problem: Problem, days: int | None, queries: Queries) -> int:
 
 def _run(model_draws: ModelDraws, job: Job, queries: Queries, stop: int) -> ScenarioRuns:
     by_scenario = under_scenarios(model_draws, job, queries, stop)
-    runs = run_scenarios(by_scenario, job, queries, range(stop), stop)
+    runs = run_scenarios(model_draws.problem.model, by_scenario, job, queries, range(stop), stop)
     figures = {scenario.name: outbreak_figures(draws, stop) for scenario, draws in by_scenario.items()}
     outbreaks = {name: outbreak for name, outbreak in figures.items() if outbreak}
     return replace(runs, extras={"outbreaks": outbreaks} if outbreaks else {})

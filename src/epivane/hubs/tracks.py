@@ -87,7 +87,9 @@ def _is_one_period(first: int, last: int, cadence: str) -> bool:
 def without_last_report(tracks: Sequence[Track]) -> list[str]:
     """The locations whose reports end sooner than another's, of the same stream and fit."""
     ends = {track: max(track.reported, default=-np.inf) for track in tracks}
-    latest = {(track.stream, track.fit): ends[track] for track in sorted(tracks, key=ends.__getitem__)}
+    latest: dict[tuple[str, str], float] = {}
+    for track, end in ends.items():
+        latest[track.stream, track.fit] = max(end, latest.get((track.stream, track.fit), end))
     return list(dict.fromkeys(track.location for track in tracks if ends[track] < latest[track.stream, track.fit]))
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from epivane.compiler.draws import generator
+from epivane.diagnostics.estimates import LEVELS, quantiles
 from epivane.diagnostics.findings.finding import Concern, Finding
 from epivane.diagnostics.late_reports import eventual_rows
 from epivane.distributions.priors.reporting_delay import ReportingDelay
 from epivane.fitting.model_draws import ModelDraws
 
-_LEVELS = (0.025, 0.5, 0.975)
 _WORTH_SAYING = 0.2  # the least difference in the rows' totals, on logs
 _ROWS = 7  # the latest, which are judged together
 
@@ -27,7 +27,7 @@ def delay_conflicts(model_draws: ModelDraws) -> Iterator[Finding]:
     for stream in (stream for stream in problem.observed if stream.name in fitted):
         rows = stream.observed_rows[-_ROWS:]
         after, before = (np.log(shares[stream.name][1][rows]).mean(0) for shares in (fitted, learned))
-        (low, taken, high), usual = np.quantile(after, _LEVELS), np.median(before)
+        (taken, low, high), usual = quantiles(after, list(LEVELS.values())), np.median(before)
         if not low <= usual <= high and abs(taken - usual) > _WORTH_SAYING:
             cause, effect = ("dip", "high") if taken < usual else ("rise", "low")
             message = (
